@@ -1,0 +1,59 @@
+"""The shipped effective rates, interpolated to any temperature."""
+
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+from jaxtyping import Float
+from numpy.polynomial import chebyshev
+from scipy.interpolate import make_interp_spline
+
+from .effective import Rates
+
+DATA = Path(__file__).parent / "data"
+
+HELIUM_TEMPERATURES = np.geomspace(3000.0, 12000.0, 12)
+HYDROGEN_TEMPERATURES = np.geomspace(15.0, 8000.0, 32)
+COLDEST_NETWORK = 700.0  # K; below it, rates of excitation head for underflow
+
+# Recombination is tabulated at Chebyshev nodes in the logarithm of the electron temperature.
+ELECTRON_RANGE = (0.4, 4e4)
+LOG_ELECTRON_MIDDLE = float(np.log(ELECTRON_RANGE).mean())
+LOG_ELECTRON_HALF_WIDTH = float(np.ptp(np.log(ELECTRON_RANGE))) / 2
+_NODES = chebyshev.chebpts1(24)
+ELECTRON_TEMPERATURES = np.exp(LOG_ELECTRON_MIDDLE + LOG_ELECTRON_HALF_WIDTH * _NODES)
+
+
+@cache
+def load(table: str) -> dict[str, np.ndarray]:
+    """The arrays of "helium", "hydrogen" or "hydrogen_quadrupole", with temperature first."""
+    with np.load(DATA / f"{table}.npz") as arrays:
+        return dict(arrays)
+
+
+def effective_rates(table: str, T: Float[np.ndarray, " T"]) -> Rates:
+    """Rates among all interface levels. T ln R is interpolated, which absorbs Boltzmann factors."""
+    nodes = HELIUM_TEMPERATURES if table == "helium" else HYDROGEN_TEMPERATURES
+    warm = nodes > COLDEST_NETWORK
+
+    def interpolate(values: np.ndarray) -> np.ndarray:
+        linked = values[-1] > 0
+        scaled = np.log(np.where(linked, values[warm], 1.0)).T * nodes[warm]
+        spline = make_interp_spline(np.log(nodes[warm]), scaled, k=7, axis=-1)
+        return np.exp(spline(np.log(T)) / T).T * linked
+
+    return Rates(*(interpolate(load(table)[name]) for name in Rates._fields))
+
+
+def classical_case_b(T_m: np.ndarray) -> np.ndarray:
+    """Case B recombination without a radiation field, in cm^3/s (Pequignot et al. 1991)."""
+    t = T_m / 1e4
+    return 4.309e-13 * t**-0.6166 / (1 + 0.6703 * t**0.53)
+
+
+def case_b_series(table: str, T: Float[np.ndarray, " T"]) -> Float[np.ndarray, "T term"]:
+    """Chebyshev coefficients, in ln T_m, of ln(recombination to n = 2 / `classical_case_b`)."""
+    excess = np.log(load(table)["case_b"] / classical_case_b(ELECTRON_TEMPERATURES))
+    series = chebyshev.chebfit(_NODES, excess.T, _NODES.size - 1).T
+    spline = make_interp_spline(np.log(HYDROGEN_TEMPERATURES), series, k=5)
+    return spline(np.log(np.maximum(T, HYDROGEN_TEMPERATURES[0])))
