@@ -1,0 +1,168 @@
+"""The parameters of a universe, and their supported ranges."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import equinox as eqx
+import jax
+import numpy as np
+from jaxtyping import Array, ArrayLike
+
+from .constants import H_TWO_PHOTON_RATE
+from .errors import unknown
+from .expansion import HubbleTable
+
+
+class Parameter(NamedTuple):
+    default: float
+    low: float
+    high: float
+    meaning: str
+
+
+PARAMETERS = {
+    "Yp": Parameter(0.245, 0.0, 0.7, "helium mass fraction"),
+    "omega_b": Parameter(0.02237, 0.002, 0.15, "physical baryon density, Omega_b h^2"),
+    "omega_cdm": Parameter(0.12, 0.0, 1.0, "physical cold dark matter density, Omega_c h^2"),
+    "h": Parameter(0.6736, 0.2, 1.5, "H0 / (100 km/s/Mpc)"),
+    "T_cmb": Parameter(2.7255, 1.5, 4.0, "photon temperature today, K"),
+    "N_eff": Parameter(3.044, 0.0, 10.0, "effective number of neutrinos, the massive one included"),
+    "m_nu": Parameter(0.06, 0.0, 2.0, "mass of the one massive neutrino, eV"),
+    "Omega_k": Parameter(0.0, -0.3, 0.3, "curvature"),
+    "w0": Parameter(-1.0, -3.0, 0.0, "dark energy's equation of state today"),
+    "wa": Parameter(0.0, -3.0, 2.0, "its slope: w = w0 + wa (1 - a)"),
+    "A_2s1s": Parameter(H_TWO_PHOTON_RATE, 4.0, 16.0, "hydrogen's two-photon rate, 1/s"),
+    "alpha_ratio": Parameter(1.0, 0.9, 1.1, "fine-structure constant over today's"),
+    "m_e_ratio": Parameter(1.0, 0.8, 1.2, "electron mass over today's"),
+    "p_ann": Parameter(0.0, 0.0, 1e-25, "annihilation, f <sigma v> / m in cm^3/s/GeV"),
+    "clumping": Parameter(0.0, 0.0, 2.0, "variance of the small-scale baryon density"),
+    "delta_1": Parameter(0.1, 0.05, 0.9, "density of the thin zone over the mean"),
+    "delta_2": Parameter(1.0, 0.5, 2.0, "density of the middle zone over the mean"),
+    "f_2": Parameter(1 / 3, 0.0, 0.9, "volume fraction of the middle zone"),
+}
+
+Deposition = Callable[[Array, Array], tuple[ArrayLike, ArrayLike, ArrayLike]]
+
+
+def check_range(name: str, value: float) -> None:
+    """Raise ValueError if a parameter is out of range, with a hint at the likely slip."""
+    _, low, high, meaning = PARAMETERS[name]
+    if low <= value <= high:
+        return
+    message = f"{name} = {value:g} is outside its range {low:g} to {high:g} ({meaning})"
+    if name in ("Yp", "h") and value > 5 and low <= value / 100 <= high:
+        message += f"; did you mean {value / 100:g}?"
+    elif name == "p_ann" and value > 1e-15:
+        message += f"; this looks like a mix-up of units: in m^3/s/kg it is {value * 1.78266e-21:.3g} cm^3/s/GeV"
+    raise ValueError(message)
+
+
+def _number(name: str, value: Any) -> Any:
+    """A float64 value. Concrete single numbers are checked here, and the rest by `solve`."""
+    if isinstance(value, jax.core.Tracer):
+        return value.astype(float)
+    array = np.asarray(value)
+    if array.dtype.kind not in "iuf":
+        raise ValueError(f"{name} = {value!r} is not a real number")
+    if array.ndim:
+        return array.astype(float)
+    # The shortest decimal of a float32 would differ from what the same number gives when traced.
+    low, high = np.array(PARAMETERS[name][1:3], dtype=np.result_type(array, 1.0))
+    if not low <= array <= high:
+        check_range(name, float(array))
+    return float(array)
+
+
+def _pytree(name: str, function: Any) -> Any:
+    """A callable whose leaves are arrays, so that it can cross `jit`."""
+    if function is None:
+        return None
+    if not callable(function):
+        raise ValueError(f"{name} must be callable, not {type(function).__name__}")
+    is_leaf = jax.tree_util.all_leaves([function])
+    return jax.tree_util.Partial(function) if is_leaf else function
+
+
+class Cosmology(eqx.Module):
+    """A universe. Arguments are by keyword, and every number is differentiable.
+
+    Attributes:
+        Yp: Helium mass fraction.
+        omega_b: Physical baryon density, Omega_b h^2.
+        omega_cdm: Physical cold dark matter density.
+        h: H0 / (100 km/s/Mpc).
+        T_cmb: Photon temperature today, K.
+        N_eff: Effective number of neutrinos, the massive one included.
+        m_nu: Mass of the one massive neutrino, eV.
+        Omega_k: Curvature.
+        w0: Dark energy's equation of state is w0 + wa (1 - a).
+        wa: See `w0`.
+        A_2s1s: Hydrogen's two-photon rate in 1/s, for today's constants.
+        alpha_ratio: Fine-structure constant at recombination over today's.
+        m_e_ratio: Electron mass at recombination over today's.
+        p_ann: Dark-matter annihilation, f <sigma v> / m in cm^3/s/GeV, deposited on the spot.
+        clumping: Variance of the small-scale baryon density, in the three-zone model.
+        delta_1: Density of that model's thin zone over the mean.
+        delta_2: Density of its middle zone over the mean.
+        f_2: Volume fraction of its middle zone.
+        expansion: Your own H(z) in km/s/Mpc: a callable pytree, or a table `(z, H)`.
+        deposition: Your own energy deposition: a callable pytree that takes `(z, x_e)` and returns
+            the power into ionization, excitation and heat, each in eV/cm^3/s.
+    """
+
+    Yp: Any
+    omega_b: Any
+    omega_cdm: Any
+    h: Any
+    T_cmb: Any
+    N_eff: Any
+    m_nu: Any
+    Omega_k: Any
+    w0: Any
+    wa: Any
+    A_2s1s: Any
+    alpha_ratio: Any
+    m_e_ratio: Any
+    p_ann: Any
+    clumping: Any
+    delta_1: Any
+    delta_2: Any
+    f_2: Any
+    expansion: Callable[[Array], Array] | None
+    deposition: Deposition | None
+
+    def __init__(
+        self, *, expansion: Any = None, deposition: Deposition | None = None, **numbers: Any
+    ):
+        for name in numbers.keys() - PARAMETERS.keys():
+            raise ValueError(unknown("parameter", name, [*PARAMETERS, "expansion", "deposition"]))
+        for name, parameter in PARAMETERS.items():
+            setattr(self, name, _number(name, numbers.get(name, parameter.default)))
+        if not (expansion is None or callable(expansion)):
+            expansion = HubbleTable.from_columns(expansion)
+        self.expansion = _pytree("expansion", expansion)
+        self.deposition = _pytree("deposition", deposition)
+
+    def numbers(self) -> dict[str, Any]:
+        """The numerical parameters by name."""
+        return {name: getattr(self, name) for name in PARAMETERS}
+
+    def replace(self, **changes: Any) -> "Cosmology":
+        """A copy with some fields changed."""
+        functions = {"expansion": self.expansion, "deposition": self.deposition}
+        return Cosmology(**(self.numbers() | functions | changes))
+
+    def __repr__(self) -> str:
+        def text(value: Any) -> str:
+            if isinstance(value, jax.core.Tracer) or not eqx.is_array_like(value):
+                return eqx.tree_pformat(value)
+            return np.array2string(np.asarray(value), threshold=6, formatter={"all": "{:.7g}".format})
+
+        usual = list(PARAMETERS)[:7]
+        shown = {
+            name: text(value)
+            for name, value in self.numbers().items()
+            if name in usual or text(value) != text(PARAMETERS[name].default)
+        }
+        shown |= {n: text(f) for n in ("expansion", "deposition") if (f := getattr(self, n)) is not None}
+        return f"Cosmology({', '.join(f'{name}={value}' for name, value in shown.items())})"

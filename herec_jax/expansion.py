@@ -1,0 +1,54 @@
+"""An expansion history given as a table."""
+
+from typing import Any
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float
+
+from herec_kernels import hermite, slopes
+
+LATEST_START = 0.01  # a table begins at this redshift or below
+
+
+class HubbleTable(eqx.Module):
+    """H in km/s/Mpc at redshifts z, interpolated smoothly in ln H against ln(1 + z).
+
+    The rows may come in any order. They run from today to where the photons are at 12,000 K,
+    which is z = 4,400 for the standard constants. Gradients flow to `H`.
+    """
+
+    z: Float[Array, " row"]
+    H: Float[Array, " row"]
+
+    def __init__(self, z: Any, H: Any):
+        z, H = (x if isinstance(x, jax.core.Tracer) else np.asarray(x, float) for x in (z, H))
+        if z.ndim != 1 or z.shape != H.shape or z.size < 4:
+            raise ValueError(
+                f"expansion needs z and H of one length, 4 or more, not {z.shape} and {H.shape}"
+            )
+        if isinstance(H, np.ndarray) and (bad := H[~(np.isfinite(H) & (H > 0))]).size:
+            raise ValueError(f"expansion has H = {bad[0]:g}, and H must be positive and finite")
+        if isinstance(z, np.ndarray):
+            if (bad := z[~(np.isfinite(z) & (z > -1))]).size:
+                raise ValueError(f"expansion has z = {bad[0]:g}, which is not a redshift")
+            values, counts = np.unique(z, return_counts=True)
+            if counts.max() > 1:
+                raise ValueError(f"expansion lists z = {values[counts.argmax()]:g} more than once")
+        self.z, self.H = z.astype(float), H.astype(float)  # pyright: ignore[reportAttributeAccessIssue]
+
+    @classmethod
+    def from_columns(cls, table: Any) -> "HubbleTable":
+        """From a pair (z, H), or an array of two columns."""
+        if np.ndim(table) == 2 if hasattr(table, "shape") else False:
+            table = table.T if table.shape[1] == 2 else table
+        if isinstance(table, str) or not hasattr(table, "__len__") or len(table) != 2:
+            raise ValueError("expansion must be a callable H(z), or a table (z, H)")
+        return cls(*table)
+
+    def __call__(self, z: Array) -> Array:
+        order = jnp.argsort(self.z)
+        nodes, values = jnp.log1p(self.z)[order], jnp.log(self.H)[order]
+        return jnp.exp(hermite(jnp.log1p(z), nodes, values, slopes(nodes, values)))

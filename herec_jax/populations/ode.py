@@ -1,0 +1,104 @@
+"""The rate equations, and a diffrax solver made for them.
+
+The unknowns are the logit y of an ionized fraction and ln(T_m / T_gamma). Each obeys a balance,
+
+    dy/dt = drift + gain exp(-y) - loss exp(y),
+
+whose coefficients depend only weakly on the unknowns.
+"""
+
+from collections.abc import Callable
+from typing import Any, ClassVar, NamedTuple
+
+import diffrax
+import equinox as eqx
+import jax.numpy as jnp
+from jaxtyping import Array, Float
+
+State = Float[Array, " unknown"]
+Past = Float[Array, "5 unknown"]  # newest first
+
+_BDF4 = (25 / 12, 4.0, -3.0, 4 / 3, -1 / 4)  # the new value's weight, then those before it
+_EXTRAPOLATION = (4.0, -6.0, 4.0, -1.0)
+
+
+class Balance(NamedTuple):
+    drift: Array
+    gain: Array
+    loss: Array
+
+
+class RateEquation(eqx.Module):
+    """A vector field for `diffrax.ODETerm`, given by the coefficients of a balance."""
+
+    coefficients: Callable[[Any, State, Any], Balance]
+
+    def __call__(self, t: Any, y: State, args: Any) -> State:
+        drift, gain, loss = self.coefficients(t, y, args)
+        return drift + gain * jnp.exp(-y) - loss * jnp.exp(y)
+
+
+def _combine(weights: tuple[float, ...], past: Past) -> State:
+    return sum((weight * past[i] for i, weight in enumerate(weights)), jnp.zeros_like(past[0]))
+
+
+def extrapolate(past: Past) -> State:
+    """The next value on the cubic through the last four."""
+    return _combine(_EXTRAPOLATION, past)
+
+
+def derivative(past: Past) -> State:
+    """The change per step at the newest value, as the solver sees it."""
+    return _BDF4[0] * past[0] - _combine(_BDF4[1:], past[1:])
+
+
+class BalanceBDF(diffrax.AbstractSolver):
+    """Fourth-order backward differentiation with even steps, for a `RateEquation`.
+
+    Its state is the last five values. Newton's method crawls or overshoots on exponentials, so
+    each iteration keeps them exact and takes the correction d for sinh d instead, which leaves a
+    quadratic in exp(d). That never overshoots and converges cubically, so a fixed number of
+    iterations serves, and the result is smooth in the parameters.
+    """
+
+    term_structure: ClassVar = diffrax.ODETerm
+    interpolation_cls: ClassVar[Callable[..., diffrax.LocalLinearInterpolation]] = (
+        diffrax.LocalLinearInterpolation
+    )
+    iterations: int = 3
+
+    def order(self, terms: Any) -> int:
+        return 4
+
+    def init(self, terms: Any, t0: Any, t1: Any, y0: State, args: Any) -> Past:
+        """Start from rest. Callers that know the earlier values pass those as the state."""
+        return jnp.stack([y0] * len(_BDF4))
+
+    def func(self, terms: Any, t0: Any, y0: State, args: Any) -> State:
+        return terms.vf(t0, y0, args)
+
+    def step(
+        self, terms: Any, t0: Any, t1: Any, y0: State, args: Any, solver_state: Past, made_jump: Any
+    ) -> tuple[State, None, dict[str, Any], Past, diffrax.RESULTS]:
+        equation = getattr(terms, "term", terms).vector_field  # diffeqsolve wraps its term
+        rate, history = _BDF4[0] / (t1 - t0), _combine(_BDF4[1:], solver_state) / (t1 - t0)
+        y = extrapolate(solver_state)
+        for _ in range(self.iterations):
+            drift, gain, loss = equation.coefficients(t1, y, args)
+            odds = jnp.exp(y)
+            rising, falling = loss * odds + rate / 2, gain / odds + rate / 2
+            offset = rate * y - history - drift
+            # The positive root of rising u - falling / u + offset, in the form that keeps digits.
+            sign = jnp.where(offset > 0, 1.0, -1.0)
+            large = (sign * offset + jnp.sqrt(offset**2 + 4 * rising * falling)) / 2
+            y += jnp.log(jnp.where(offset > 0, falling / large, large / rising))
+        past = jnp.concatenate([y[None], solver_state[:-1]])
+        return y, None, {"y0": y0, "y1": y}, past, diffrax.RESULTS.successful
+
+
+def advance(
+    coefficients: Callable[[Any, State, Any], Balance], args: Any, past: Past, iterations: int
+) -> Past:
+    """One step of unit length, for coefficients that are given per step."""
+    term = diffrax.ODETerm(RateEquation(coefficients))
+    return BalanceBDF(iterations).step(term, 0.0, 1.0, past[0], args, past, False)[3]

@@ -1,0 +1,118 @@
+"""Everything about one atom that is free of the cosmology, computed once for each choice."""
+
+from collections.abc import Callable
+from functools import lru_cache, wraps
+from typing import NamedTuple, ParamSpec, TypeVar
+
+import jax
+import numpy as np
+from jaxtyping import ArrayLike, Float
+
+from ..atoms import tables
+from ..atoms.atom import Atom, helium_atom, hydrogen_atom
+from ..settings import Helium, Hydrogen, Settings
+from ..transfer.channels import helium_channels, hydrogen_channels
+from ..transfer.field import build_field
+from ..transfer.isolated import build_isolated
+from ..transfer.radiation import Radiation
+from ..transfer.sobolev import build_sobolev
+from .clock import START, Clock, helium_clock, hydrogen_clock
+from .network import Network, build_network
+
+Arguments, Tables = ParamSpec("Arguments"), TypeVar("Tables")
+
+# Below this temperature in K, fewer than 1e-4 of the atoms in n = 2 are ionized again.
+LAST_TRANSFER = 1500.0
+# Below 0.004 eV (z = 16) recombination is plain case B, which is also the convention of HYREC-2.
+_LAST_STIMULATED, _FADE = 46.4, 0.15
+
+
+class Stage(NamedTuple):
+    """The steps of one atom's transfer, which follow its clock's first `START` nodes."""
+
+    clock: Clock
+    network: Network
+    radiation: Radiation
+
+
+class HydrogenStage(NamedTuple):
+    stage: Stage
+    clock: Clock  # the whole of it, to today
+    case_b: Float[ArrayLike, "step term"]  # see `tables.case_b_series`
+
+
+def _kept(build: Callable[Arguments, Tables]) -> Callable[Arguments, Tables]:
+    """Keep the last few results on the device, even when first asked for under a transformation."""
+
+    @wraps(build)
+    def on_device(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Tables:
+        with jax.ensure_compile_time_eval():
+            return jax.tree.map(lambda x: jax.device_put(np.asarray(x)), build(*args, **kwargs))
+
+    return lru_cache(maxsize=8)(on_device)  # pyright: ignore[reportReturnType]
+
+
+@_kept
+def helium_stage(helium: Helium, resolution: float, lines: tuple[str, ...] | None = None) -> Stage:
+    clock = helium_clock(resolution)
+    steps = clock.part(np.s_[START:])
+    atom = helium_atom(helium.shells, steps.T)
+    is_line = np.array([v.rate > 0 and (lines is None or v.name in lines) for v in atom.levels])
+    if helium.transfer == "sobolev":
+        radiation = build_sobolev(atom, is_line)
+    elif helium.transfer == "isolated":
+        radiation = build_isolated(atom, is_line, steps.step, helium, resolution)
+    else:
+        channels = helium_channels(atom, is_line, helium, resolution)
+        radiation = build_field(atom, channels, steps.step, helium)
+    return Stage(clock, build_network(atom), radiation)
+
+
+def transfer_clock(resolution: float) -> Clock:
+    """The part of hydrogen's clock on which its transfer is solved."""
+    clock = hydrogen_clock(resolution)
+    return clock.part(np.s_[: np.count_nonzero(clock.T > LAST_TRANSFER)])
+
+
+def _with_direct_quadrupole(atom: Atom) -> Atom:
+    """nd-1s as a transition between nd and np: the Lyman line absorbs each photon at once."""
+    transition = atom.rates.transition.copy()
+    for d in np.flatnonzero(atom.column("l") == 2):
+        transition[:, d, d - 1] += atom.levels[d].rate
+        transition[:, d - 1, d] += 5 / 3 * atom.levels[d].rate
+    return atom._replace(rates=atom.rates._replace(transition=transition))
+
+
+@_kept
+def hydrogen_stage(hydrogen: Hydrogen, resolution: float) -> HydrogenStage:
+    whole, clock = hydrogen_clock(resolution), transfer_clock(resolution)
+    steps = clock.part(np.s_[START:])
+    table = "hydrogen_quadrupole" if hydrogen.quadrupole in (True, "excited") else "hydrogen"
+    atom = hydrogen_atom(hydrogen.shells, steps.T, table)
+    sobolev = hydrogen.transfer == "sobolev"
+    if hydrogen.quadrupole in ((True, "ground") if sobolev else ()) + ("ground-approximate",):
+        atom = _with_direct_quadrupole(atom)
+    if sobolev:
+        radiation = build_sobolev(atom, atom.column("l") == 1)
+    else:
+        channels = hydrogen_channels(atom, hydrogen, resolution)
+        radiation = build_field(atom, channels, steps.step, hydrogen)
+    T = whole.T[START:]
+    stimulated = (1 + np.tanh(np.log(T / _LAST_STIMULATED) / _FADE)) / 2
+    case_b = stimulated[:, None] * tables.case_b_series(table, T)
+    return HydrogenStage(Stage(clock, build_network(atom), radiation), whole, case_b)
+
+
+class Stages(NamedTuple):
+    helium: Stage
+    hydrogen: HydrogenStage
+
+
+def stages(settings: Settings) -> Stages:
+    """The tables for these settings, built on first use."""
+    if not isinstance(settings, Settings):
+        raise ValueError(f"settings must be a herec_jax.Settings, not {type(settings).__name__}")
+    return Stages(
+        helium_stage(settings.helium, settings.resolution),
+        hydrogen_stage(settings.hydrogen, settings.resolution),
+    )

@@ -1,0 +1,98 @@
+"""From a cosmology to its recombination history."""
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array
+
+from . import clumping, validity
+from .cosmology import Cosmology
+from .history import History, Zone
+from .populations.evolve import evolve
+from .populations.gas import Gas
+from .populations.stage import Stages, stages
+from .settings import Settings
+
+
+def _zone(tables: Stages, cosmology: Cosmology, volume: Array, overdensity: Array) -> Zone:
+    solution = evolve(tables, Gas(cosmology, overdensity))
+    return Zone(volume, overdensity, solution.helium, solution.hydrogen, solution.temperature)
+
+
+def _history(cosmology: Cosmology, zones: Zone, good: Array, settings: Settings) -> History:
+    finite = jnp.stack([jnp.isfinite(leaf).all() for leaf in jax.tree.leaves(zones)])
+    return History(cosmology, zones, good & finite.all(), settings)
+
+
+def _uniform(tables: Stages, cosmology: Cosmology) -> Zone:
+    return jax.tree.map(lambda x: x[None], _zone(tables, cosmology, jnp.ones(()), jnp.ones(())))
+
+
+@eqx.filter_jit
+def solve_uniform(cosmology: Cosmology, settings: Settings, tables: Stages) -> History:
+    """The history of a universe known to have no clumping."""
+    cosmology, good = validity.sanitize(cosmology)
+    return _history(cosmology, _uniform(tables, cosmology), good, settings)
+
+
+@eqx.filter_jit
+def solve_zones(cosmology: Cosmology, settings: Settings, tables: Stages) -> History:
+    """The history of three zones, which are solved only if they turn out to matter."""
+    matter = clumping.zones_matter(cosmology.clumping, cosmology.delta_2)
+    cosmology, good = validity.sanitize(cosmology)
+    volume, overdensity = clumping.zones(cosmology)
+
+    def three() -> Zone:
+        return jax.vmap(lambda *zone: _zone(tables, cosmology, *zone))(volume, overdensity)
+
+    def one() -> Zone:
+        zones = jax.tree.map(lambda x: jnp.repeat(x, 3, axis=0), _uniform(tables, cosmology))
+        return zones._replace(volume=volume, overdensity=overdensity)
+
+    return _history(cosmology, jax.lax.cond(matter > 0, three, one), good, settings)
+
+
+def is_uniform(cosmology: Cosmology) -> bool:
+    """Whether it is known, without tracing, that there is no clumping."""
+    pair = cosmology.clumping, cosmology.delta_2
+    if validity.is_traced(pair):
+        return False
+    return bool(np.all(np.asarray(pair[0]) == 0) and np.all(np.asarray(pair[1]) == 1))
+
+
+def as_arrays(cosmology: Cosmology) -> Cosmology:
+    """Every number as a plain float64 array, so that its Python type never forces a compile."""
+    if not isinstance(cosmology, Cosmology):
+        raise ValueError(f"expected a herec_jax.Cosmology, not {type(cosmology).__name__}")
+
+    def convert(leaf: object) -> object:
+        if isinstance(leaf, jax.core.Tracer):
+            return jax.lax.convert_element_type(leaf, np.float64)
+        return np.asarray(leaf, np.float64)
+
+    def convert_float(leaf: object) -> object:
+        return convert(leaf) if isinstance(leaf, float) else leaf
+
+    converted = tuple(convert(value) for value in cosmology.numbers().values())
+    cosmology = eqx.tree_at(lambda c: tuple(c.numbers().values()), cosmology, converted)
+    return jax.tree.map(convert_float, cosmology)
+
+
+def solve(cosmology: Cosmology, settings: Settings = Settings()) -> History:  # noqa: B008 (frozen)
+    """The recombination history of one cosmology.
+
+    A pure function: it works under `jit`, `vmap`, and derivatives of any order in either mode.
+    Concrete bad input raises ValueError. Traced bad input gives `ok == False` and NaN.
+    """
+    validity.require_float64()
+    cosmology = as_arrays(cosmology)
+    for name, value in cosmology.numbers().items():
+        if value.ndim:
+            raise ValueError(f"{name} has shape {value.shape}: use solve_batch or jax.vmap")
+    history = (solve_uniform if is_uniform(cosmology) else solve_zones)(
+        cosmology, settings, stages(settings)
+    )
+    if not validity.is_traced((cosmology, history.ok)) and not history.ok:
+        validity.explain(cosmology)
+    return history

@@ -1,0 +1,132 @@
+"""Radiative channels: where on the frequency grid each level emits and absorbs."""
+
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Bool, Float
+
+from herec_kernels import voigt_integrals
+
+from .. import constants as const
+from ..atoms import two_photon
+from ..atoms.atom import Atom
+from ..settings import Helium, Hydrogen
+from .grid import Refinement, frequency_grid
+
+Profiles = Float[np.ndarray, "T level cell"]
+import os
+TUNE = {}
+def t(k, v): return TUNE.get(k, v)
+
+
+class Channels(NamedTuple):
+    """One channel for each level of an atom. Rates are in 1/s, integrated over each cell."""
+
+    edges: Float[np.ndarray, " edge"]  # photon energies, K
+    profile: Profiles  # true emission
+    scattering: Float[np.ndarray, "T cell"]  # coherent scattering, summed over lines with weights
+    free: Float[np.ndarray, " level"]  # decays whose photons are not followed
+    is_line: Bool[np.ndarray, " level"]
+    # The powers of the fine-structure constant in the profiles, relative to a dipole line's core.
+    profile_power: Float[np.ndarray, "level cell"]
+    scattering_power: Float[np.ndarray, " cell"]
+
+
+def damping(atom: Atom) -> Float[np.ndarray, "T level"]:
+    """The Voigt parameter of each level's line."""
+    doppler = atom.doppler_width()[:, None] * atom.column("energy") * const.HERTZ_PER_KELVIN
+    return (atom.column("rate") + atom.rates.out) / (4 * np.pi * doppler)
+
+
+def line_channels(atom: Atom, edges: np.ndarray, is_line: np.ndarray) -> Channels:
+    """Voigt lines for the chosen levels, and the plain two-photon decay of the first level."""
+    energy, rate = atom.column("energy")[is_line, None], atom.column("rate")[is_line, None]
+    doppler = atom.doppler_width()[:, None, None] * energy
+    core, wings = voigt_integrals((edges - energy) / doppler, damping(atom)[:, is_line, None])
+    shape = core + wings
+
+    death = atom.death_probability()[:, is_line, None]
+    profile = np.zeros((atom.T.size, len(atom.levels), edges.size - 1))
+    profile[:, is_line] = death * rate * shape
+    scattering = atom.column("weight")[is_line, None] * (1 - death) * rate * shape
+
+    # Damping wings are two-photon transitions, and so go as alpha^3.
+    middle = atom.T.size // 2
+    power = np.full(profile.shape[1:], 3.0)
+    in_wings = wings[middle] / (core[middle] + np.abs(wings[middle]))
+    power[is_line] = atom.column("alpha_power")[is_line, None] + 3 * in_wings
+    scattering_power = np.average(power[is_line], axis=0, weights=scattering[middle])
+
+    free = atom.first_decay()
+    return Channels(edges, profile, scattering.sum(1), free, is_line, power, scattering_power)
+
+
+def _quadrature(edges: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Gauss points and weights in each cell. Being even in number, they miss a line's centre."""
+    nodes, weights = np.polynomial.legendre.leggauss(4)
+    width = np.diff(edges)[:, None]
+    return edges[:-1, None] + width * (1 + nodes) / 2, width * weights / 2
+
+
+def _helium_refinement(name: str, energy: float, n: int) -> Refinement:
+    if name == "2^1P":
+        return Refinement(energy, t("S2c", 2e-5), t("S2g", 0.15))
+    if name == "2^3P":
+        return Refinement(energy, t("T2c", 1e-5), t("T2g", 0.3))
+    if name.endswith("1P"):
+        return Refinement(energy, t("Sc", 2e-5) * (n / 3) ** t("Scp", 1), t("Sg", 0.3) * (n / 3) ** t("Sgp", 1))
+    return Refinement(energy, t("Wc", 3e-5) * (n / 3) ** t("Wcp", 1), t("Wg", 0.6) * (n / 3) ** t("Wgp", 1))
+
+
+def helium_channels(atom: Atom, is_line: np.ndarray, helium: Helium, resolution: float) -> Channels:
+    """The overlapping lines of He I, of the chosen levels."""
+    kept = [level for level, line in zip(atom.levels, is_line, strict=True) if line]
+    low = atom.levels[0].energy / 2 if helium.two_photon else 0.85 * kept[0].energy
+    refinements = [_helium_refinement(level.name, level.energy, level.n) for level in kept]
+    edges = frequency_grid(low, 1.05 * kept[-1].energy, refinements, t("Hew", 0.008), resolution)
+    channels = line_channels(atom, edges, is_line)
+    if helium.two_photon:
+        amplitude = two_photon.helium_amplitude()
+        photon, weights = _quadrature(edges)
+        decay = weights * amplitude.vacuum(photon) * (photon < amplitude.energy)
+        stimulated = decay * amplitude.stimulation(photon, atom.T[:, None, None])
+        channels.profile[:, 0], channels.free[0] = stimulated.sum(-1), 0.0
+    return channels
+
+
+def hydrogen_channels(atom: Atom, hydrogen: Hydrogen, resolution: float) -> Channels:
+    """The Lyman lines, and two-photon decay and Raman scattering from the ns and nd levels."""
+    is_line = atom.column("l") == 1
+    lyman = atom.column("energy")[is_line]
+    refinements = [
+        Refinement(energy, t("Lc", 2e-4), t("Lg", 0.15)) if n == 2 else Refinement(energy, t("Uc", 2e-4), t("Ug", 0.3) * (n / 3) ** t("Ugp", 1))
+        for n, energy in enumerate(lyman, start=2)
+    ]
+    top = const.H_IONIZATION * (1 - 1 / (hydrogen.shells + 0.5) ** 2)
+    edges = frequency_grid(lyman[0] / 2, top, refinements, t("Hw", 0.008), resolution)
+    channels = line_channels(atom, edges, is_line)
+
+    # A Lorentzian far from its line is not physical, and its Boltzmann factor would make it huge.
+    # Each is kept only where it is the nearest line, here and in the subtraction below.
+    photon, weights = _quadrature(edges)
+    nearest = np.abs(photon.mean(1)[:, None] - lyman).argmin(1)
+    channels.profile[:, is_line] *= nearest == np.arange(lyman.size)[:, None]
+
+    T = atom.T[:, None, None]
+    for i in np.flatnonzero(~is_line):
+        level = atom.levels[i]
+        amplitude = two_photon.hydrogen_amplitude(level)
+        decays = photon < level.energy
+        included = np.where(decays, hydrogen.two_photon_shells, hydrogen.raman_shells) >= level.n
+        weight = weights * included * (photon > level.energy / 2)
+        if level.n == 2:
+            weight *= np.where(decays, const.H_TWO_PHOTON_RATE / amplitude.decay_rate(), 1.0)
+            channels.free[0] *= hydrogen.two_photon_shells < 2
+        full = weight * amplitude.vacuum(photon) * amplitude.stimulation(photon, T)
+        pole = amplitude.poles[nearest, None]
+        lorentzian = weight * amplitude.resonance(nearest)[:, None] / (photon - pole) ** 2
+        channels.profile[:, i] = (full - lorentzian * amplitude.stimulation(pole, T)).sum(-1)
+        if level.l == 2 and hydrogen.quadrupole in (True, "ground"):
+            core = np.searchsorted(edges, level.energy) - 1
+            channels.profile[:, i, core], channels.profile_power[i, core] = level.rate, 2.0
+    return channels

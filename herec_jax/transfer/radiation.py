@@ -1,0 +1,70 @@
+"""What every model of the radiation takes and gives.
+
+Populations are excesses over equilibrium with the ground state, per nucleus. Rates and densities
+are in today's atomic units, in which a change of the constants of nature mostly drops out.
+"""
+
+from abc import abstractmethod
+from typing import Any, NamedTuple
+
+import equinox as eqx
+import numpy as np
+from jaxtyping import Array, Float
+
+from .. import constants as const
+
+Scalar = Float[Array, ""]
+Trial = Float[Array, "2 level"]
+Photons = Float[Array, "past 2 cell"]  # cell means and rises at the last steps, newest first
+Fields = Float[Array, "2 2 cell"]  # for each of two trials, cell means and rises
+
+
+class Plasma(NamedTuple):
+    """What the photons see at one instant. Densities are in 1/cm^3."""
+
+    hubble: Scalar  # 1/s
+    nuclei: Scalar  # of the element whose lines are solved
+    ground: Scalar  # the fraction of them in the ground state
+    electrons: Scalar
+    neutral_hydrogen: Scalar
+
+
+class Constants(NamedTuple):
+    """Constants of nature over their standard values."""
+
+    alpha: Scalar
+    m_e: Scalar
+    two_photon: Scalar  # the decay rate of the atom's first level, at the standard alpha
+
+
+def photon_states(energy: np.ndarray) -> np.ndarray:
+    """8 pi nu^3 / c^3: states per cm^3 in a unit of ln nu, at an energy in K."""
+    return 8 * np.pi * (energy * const.HERTZ_PER_KELVIN / const.C) ** 3
+
+
+class Radiation(eqx.Module):
+    """Net rates to the ground state, as a linear function of what the channels emit."""
+
+    instants: eqx.AbstractVar[Any]  # the tables that depend on temperature, with time first
+    delay: eqx.AbstractVar[Float[Array, "time level"]]  # a channel emits N + delay * rate
+
+    @abstractmethod
+    def scales(self, constants: Constants) -> Any:
+        """What `respond` needs to know of the constants of nature."""
+
+    @abstractmethod
+    def empty(self) -> Photons:
+        """The blackbody."""
+
+    @abstractmethod
+    def energies(self) -> Float[Array, " cell"]:
+        """Of the photons in the middle of each cell, in K."""
+
+    @abstractmethod
+    def respond(
+        self, now: Any, scales: Any, photons: Photons, plasma: Plasma, trial: Trial
+    ) -> tuple[Trial, Fields]:
+        """Net rates and new fields, for two trial emissions.
+
+        The first trial is added to the photons already there, and the second stands alone.
+        """

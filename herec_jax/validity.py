@@ -1,0 +1,103 @@
+"""Which inputs describe a supported universe: as a flag under transformations, else as an error."""
+
+from collections.abc import Callable
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, ArrayLike, Bool
+
+from . import background, clumping
+from .cosmology import PARAMETERS, Cosmology, check_range
+from .expansion import LATEST_START, HubbleTable
+
+HIGHEST_REDSHIFT = 1e11
+_HOTTEST = 12000.0  # K: above the start of every clock
+_REDSHIFTS = np.expm1(np.concatenate([np.linspace(0, 3, 61), np.linspace(3.25, 9.5, 26)]))
+
+
+def require_float64() -> None:
+    if jnp.result_type(float) != np.float64:
+        raise RuntimeError(
+            'herec_jax needs float64: call jax.config.update("jax_enable_x64", True) first'
+        )
+
+
+def is_traced(tree: object) -> bool:
+    return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(tree))
+
+
+def _highest_redshift(cosmology: Cosmology) -> Array:
+    return _HOTTEST * cosmology.alpha_ratio**2 * cosmology.m_e_ratio / cosmology.T_cmb - 1
+
+
+def _covered(cosmology: Cosmology) -> Array | bool:
+    table = cosmology.expansion
+    if not isinstance(table, HubbleTable):
+        return True
+    return (table.z.min() <= LATEST_START) & (table.z.max() >= _highest_redshift(cosmology))
+
+
+def _expanding(cosmology: Cosmology) -> Bool[Array, " z"]:
+    hubble = background.hubble(cosmology, _REDSHIFTS)
+    return jnp.isfinite(hubble) & (hubble > 0)
+
+
+def sanitize(cosmology: Cosmology) -> tuple[Cosmology, Bool[Array, ""]]:
+    """The cosmology, or the default one in place of a bad one, and whether it was good.
+
+    Solving a harmless stand-in keeps NaN out of the gradients that a batch shares.
+    """
+    good = _covered(cosmology) & clumping.possible(cosmology) & _expanding(cosmology).all()
+    for name, value in cosmology.numbers().items():
+        _, low, high, _ = PARAMETERS[name]
+        # A limit that was rounded to float32 is still in range.
+        good &= (value >= low - 1e-7 * abs(low)) & (value <= high + 1e-7 * abs(high))
+    numbers = cosmology.numbers().items()
+    return cosmology.replace(**{k: jnp.where(good, v, PARAMETERS[k].default) for k, v in numbers}), good
+
+
+def explain(cosmology: Cosmology) -> None:
+    """Raise ValueError for whatever is wrong with a concrete cosmology."""
+    for name, value in cosmology.numbers().items():
+        check_range(name, float(value))
+    if isinstance(table := cosmology.expansion, HubbleTable) and not _covered(cosmology):
+        raise ValueError(
+            f"expansion covers z = {table.z.min():g} to {table.z.max():g}, and must cover "
+            f"0 to {np.ceil(_highest_redshift(cosmology)):g}"
+        )
+    if not (expanding := np.asarray(_expanding(cosmology))).all():
+        z = _REDSHIFTS[expanding.argmin()]
+        if cosmology.expansion is not None:
+            raise ValueError(f"expansion is not positive and finite at z = {z:.3g}")
+        names = ("omega_b", "omega_cdm", "m_nu", "h", "Omega_k", "w0", "wa")
+        values = ", ".join(f"{name} = {float(getattr(cosmology, name)):g}" for name in names)
+        raise ValueError(f"no such universe: H^2 <= 0 at z = {z:.3g} for {values}")
+    if not clumping.possible(cosmology):
+        names = ("clumping", "delta_1", "delta_2", "f_2")
+        values = ", ".join(f"{name} = {float(getattr(cosmology, name)):g}" for name in names)
+        raise ValueError(
+            f"no three zones with {values}: their volumes must not be negative, and the third "
+            f"may be at most {clumping.DENSEST:g} times the mean density"
+        )
+
+
+def redshifts(z: ArrayLike) -> Array:
+    """z as float64. Concrete values below zero are refused."""
+    require_float64()
+    if is_traced(z):
+        return jax.lax.convert_element_type(jnp.asarray(z), np.float64)
+    values = np.asarray(z)
+    if values.dtype.kind not in "iuf":
+        raise ValueError(f"z = {z!r} is not a real number")
+    if (bad := values[~((values >= 0) & (values <= HIGHEST_REDSHIFT))]).size:
+        raise ValueError(f"z = {bad[0]:g} is outside its range 0 to {HIGHEST_REDSHIFT:g}")
+    return values.astype(np.float64)  # pyright: ignore[reportReturnType]
+
+
+def masked(function: Callable[[Array], Array], z: Array, ok: Array) -> Array:
+    """function(z), with NaN where z is out of range or not `ok`, and none in the gradient."""
+    inside = (z >= 0) & (z <= HIGHEST_REDSHIFT)
+    value = function(jnp.where(inside, z, 0.0))
+    good = (ok & inside).reshape(z.shape + (1,) * (value.ndim - z.ndim))
+    return jnp.where(good, value, jnp.nan)
