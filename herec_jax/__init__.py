@@ -5,6 +5,7 @@ import jax
 jax.config.update("jax_enable_x64", True)
 
 from .background import hubble
+from .batch import solve_batch
 from .cosmology import Cosmology
 from .expansion import HubbleTable
 from .history import History
@@ -24,4 +25,5 @@ __all__ = [
     "Settings",
     "hubble",
     "solve",
+    "solve_batch",
 ]

@@ -33,6 +33,12 @@ def helium_abundance(cosmology: Cosmology) -> Array:
     return cosmology.Yp / (const.HELIUM_MASS_RATIO * (1 - cosmology.Yp))
 
 
+def annihilation_power(cosmology: Cosmology) -> Array:
+    """Injected today in eV/cm^3/s, per unit of `p_ann`. It grows as (1 + z)^6."""
+    dark_matter = cosmology.omega_cdm * const.CRITICAL_DENSITY * const.C**2 / const.ELECTRON_VOLT
+    return dark_matter**2 / 1e9
+
+
 def _matter_and_radiation(cosmology: Cosmology, z: Array) -> Array:
     """Their density in units of the critical one for h = 1."""
     # With N_eff below one species all of it is massive. The corner is rounded off over 0.02.

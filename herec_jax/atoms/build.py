@@ -21,16 +21,15 @@ def hydrogen_row(atom: list[Block], T: float) -> dict[str, np.ndarray]:
     return dict(zip(COLUMNS, (*rates, case_b), strict=True))
 
 
-def extrapolate(rows: list[dict[str, np.ndarray]], T: float) -> dict[str, np.ndarray]:
-    """Sum the geometric series of the gains from doubling the number of shells.
+def extrapolate(small: np.ndarray, middle: np.ndarray, large: np.ndarray) -> np.ndarray:
+    """The limit of a recombination coefficient, from atoms that double in size.
 
-    Every rate takes the ratio of the recombination coefficient near T_m = T, which keeps
-    detailed balance exact.
+    The gains form a geometric series, whose ratio is 0.3 to 0.6. It nears 1 only for electrons far
+    colder than any history makes them, so there it is eased off to keep the table smooth.
     """
-    at = np.abs(np.log(ELECTRON_TEMPERATURES / T)).argmin()
-    first, second = np.diff([row["case_b"][at] for row in rows])
-    rest = second / (first - second)
-    return {name: rows[2][name] + rest * (rows[2][name] - rows[1][name]) for name in COLUMNS}
+    ratio = (large - middle) / (middle - small)
+    ratio /= (1 + (ratio / 0.8) ** 8) ** (1 / 8)
+    return large + (large - middle) * ratio / (1 - ratio)
 
 
 def _save(path: Path, rows: list[dict[str, np.ndarray]]) -> None:
@@ -53,9 +52,13 @@ def main() -> None:
     small_quadrupole = hydrogen.with_quadrupole(small)
     dipole, quadrupole = [], []
     for T in tqdm(HYDROGEN_TEMPERATURES, "hydrogen"):
-        dipole.append(extrapolate([hydrogen_row(atom, T) for atom in atoms], T))
+        rows = [hydrogen_row(atom, T) for atom in atoms]
+        row = rows[-1] | {"case_b_limit": extrapolate(*(row["case_b"] for row in rows))}
         on, off = hydrogen_row(small_quadrupole, T), hydrogen_row(small, T)
-        quadrupole.append({name: dipole[-1][name] + (on[name] - off[name]) for name in COLUMNS})
+        change = {name: on[name] - off[name] for name in COLUMNS}
+        change["case_b_limit"] = change["case_b"]
+        dipole.append(row)
+        quadrupole.append({name: row[name] + change[name] for name in row})
     _save(folder / "hydrogen.npz", dipole)
     _save(folder / "hydrogen_quadrupole.npz", quadrupole)
 

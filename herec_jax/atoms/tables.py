@@ -16,6 +16,11 @@ HELIUM_TEMPERATURES = np.geomspace(3000.0, 12000.0, 12)
 HYDROGEN_TEMPERATURES = np.geomspace(15.0, 8000.0, 32)
 COLDEST_NETWORK = 700.0  # K; below it, rates of excitation head for underflow
 
+# The atom has 500 shells while it recombines, as in CosmoRec. In the freeze-out, where the shells
+# above matter more, it is extrapolated to infinitely many, and below 0.004 eV (z = 16) it is plain
+# case B, both as in HYREC-2. The limits are photon temperatures in K, crossed over _FADE in ln T.
+_INFINITE_ATOM, _CLASSICAL, _FADE = 1200.0, 46.4, 0.1
+
 # Recombination is tabulated at Chebyshev nodes in the logarithm of the electron temperature.
 ELECTRON_RANGE = (0.4, 4e4)
 LOG_ELECTRON_MIDDLE = float(np.log(ELECTRON_RANGE).mean())
@@ -51,9 +56,19 @@ def classical_case_b(T_m: np.ndarray) -> np.ndarray:
     return 4.309e-13 * t**-0.6166 / (1 + 0.6703 * t**0.53)
 
 
+def _colder_than(limit: float, T: np.ndarray) -> np.ndarray:
+    return (1 - np.tanh(np.log(T[:, None] / limit) / _FADE)) / 2
+
+
 def case_b_series(table: str, T: Float[np.ndarray, " T"]) -> Float[np.ndarray, "T term"]:
     """Chebyshev coefficients, in ln T_m, of ln(recombination to n = 2 / `classical_case_b`)."""
-    excess = np.log(load(table)["case_b"] / classical_case_b(ELECTRON_TEMPERATURES))
-    series = chebyshev.chebfit(_NODES, excess.T, _NODES.size - 1).T
-    spline = make_interp_spline(np.log(HYDROGEN_TEMPERATURES), series, k=5)
-    return spline(np.log(np.maximum(T, HYDROGEN_TEMPERATURES[0])))
+
+    def series(column: str) -> np.ndarray:
+        excess = np.log(load(table)[column] / classical_case_b(ELECTRON_TEMPERATURES))
+        at_nodes = chebyshev.chebfit(_NODES, excess.T, _NODES.size - 1).T
+        spline = make_interp_spline(np.log(HYDROGEN_TEMPERATURES), at_nodes, k=5)
+        return spline(np.log(np.maximum(T, HYDROGEN_TEMPERATURES[0])))
+
+    finite, infinite = series("case_b"), series("case_b_limit")
+    stimulated = finite + _colder_than(_INFINITE_ATOM, T) * (infinite - finite)
+    return stimulated * (1 - _colder_than(_CLASSICAL, T))

@@ -62,8 +62,7 @@ class Gas(eqx.Module):
     def deposit(self, z: Array, hubble: Array, x_e: Array, neutral: Array) -> Deposit:
         """Injected energy at redshift z, where the expansion rate is `hubble`."""
         cosmology = self.cosmology
-        dark_matter = cosmology.omega_cdm * const.CRITICAL_DENSITY * const.C**2  # erg/cm^3
-        power = cosmology.p_ann * (dark_matter * (1 + z) ** 3 / const.ELECTRON_VOLT) ** 2 / 1e9
+        power = cosmology.p_ann * background.annihilation_power(cosmology) * (1 + z) ** 6
         # The shares of Chen & Kamionkowski 2004.
         shares = (power * neutral / 3, power * neutral / 3, power * (1 - 2 * neutral / 3))
         if cosmology.deposition is not None:

@@ -23,8 +23,6 @@ Arguments, Tables = ParamSpec("Arguments"), TypeVar("Tables")
 
 # Below this temperature in K, fewer than 1e-4 of the atoms in n = 2 are ionized again.
 LAST_TRANSFER = 1500.0
-# Below 0.004 eV (z = 16) recombination is plain case B, which is also the convention of HYREC-2.
-_LAST_STIMULATED, _FADE = 46.4, 0.15
 
 
 class Stage(NamedTuple):
@@ -97,9 +95,7 @@ def hydrogen_stage(hydrogen: Hydrogen, resolution: float) -> HydrogenStage:
     else:
         channels = hydrogen_channels(atom, hydrogen, resolution)
         radiation = build_field(atom, channels, steps.step, hydrogen)
-    T = whole.T[START:]
-    stimulated = (1 + np.tanh(np.log(T / _LAST_STIMULATED) / _FADE)) / 2
-    case_b = stimulated[:, None] * tables.case_b_series(table, T)
+    case_b = tables.case_b_series(table, whole.T[START:])
     return HydrogenStage(Stage(clock, build_network(atom), radiation), whole, case_b)
 
 

@@ -48,7 +48,12 @@ def line_channels(atom: Atom, edges: np.ndarray, is_line: np.ndarray) -> Channel
     death = atom.death_probability()[:, is_line, None]
     profile = np.zeros((atom.T.size, len(atom.levels), edges.size - 1))
     profile[:, is_line] = death * rate * shape
-    scattering = atom.column("weight")[is_line, None] * (1 - death) * rate * shape
+
+    # Diffusion across a cell is set by the harmonic mean of a wing, which falls as 1 / offset^2.
+    low, high = edges[:-1] - energy, edges[1:] - energy
+    harmonic = np.where(low * high > 0, 3 * low * high / (low**2 + low * high + high**2), 1.0)
+    cross_section = (core + wings * harmonic**t("harm", 1)) * edges[:-1] * edges[1:] / energy**2
+    scattering = atom.column("weight")[is_line, None] * (1 - death) * rate * cross_section
 
     # Damping wings are two-photon transitions, and so go as alpha^3.
     middle = atom.T.size // 2
@@ -70,9 +75,9 @@ def _quadrature(edges: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 def _helium_refinement(name: str, energy: float, n: int) -> Refinement:
     if name == "2^1P":
-        return Refinement(energy, t("S2c", 2e-5), t("S2g", 0.15))
+        return Refinement(energy, t("S2c", 2e-5), t("S2g", 0.15), t("S2f", 0))
     if name == "2^3P":
-        return Refinement(energy, t("T2c", 1e-5), t("T2g", 0.3))
+        return Refinement(energy, t("T2c", 1e-5), t("T2g", 0.3), t("T2f", 0))
     if name.endswith("1P"):
         return Refinement(energy, t("Sc", 2e-5) * (n / 3) ** t("Scp", 1), t("Sg", 0.3) * (n / 3) ** t("Sgp", 1))
     return Refinement(energy, t("Wc", 3e-5) * (n / 3) ** t("Wcp", 1), t("Wg", 0.6) * (n / 3) ** t("Wgp", 1))

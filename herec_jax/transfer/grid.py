@@ -8,12 +8,16 @@ import numpy as np
 from jaxtyping import Float
 
 
+_RED_GROWTH = 0.3
+
+
 class Refinement(NamedTuple):
     """Cells of width sqrt(core^2 + (growth distance)^2) in ln nu around a line."""
 
     energy: float
     core: float
     growth: float
+    flat: float = 0.0
 
 
 def frequency_grid(
@@ -23,15 +27,15 @@ def frequency_grid(
 
     `widest` is the width of cells far from every line, and they grow further below the lowest.
     """
-    energy, core, growth = np.array(sorted(lines)).T
+    energy, core, growth, flat = np.array(sorted(lines)).T
     centres = np.log(energy)
     stops = [np.log(low), *centres, np.log(high)]
     edges = [np.log([low])]
     for start, end in pairwise(stops):
         xi = start + (end - start) * (1 + np.tanh(np.linspace(-8, 8, 801)) / np.tanh(8)) / 2
-        width = np.hypot(core, growth * (xi[:, None] - centres)).min(1)
-        limit = np.hypot(widest, growth.min() * np.minimum(xi - centres[0], 0))
-        density = resolution * np.hypot(1 / width, 1 / limit)
+        width = np.hypot(core, growth * np.maximum(np.abs(xi[:, None] - centres) - flat, 0)).min(1)
+        limit = np.hypot(widest, _RED_GROWTH * np.minimum(xi - centres[0], 0))
+        density = resolution / np.minimum(width, limit)
         count = np.append(0, np.cumsum(np.diff(xi) * (density[1:] + density[:-1]) / 2))
         first, last = (0.0 if start == stops[0] else 0.5), (0.0 if end == stops[-1] else 0.5)
         cells = max(round(count[-1] - first - last), 0 if first and last else 1)

@@ -1,0 +1,117 @@
+"""A table of cosmologies, solved into an HDF5 file in a way that survives being killed.
+
+HDF5 files do not survive that themselves. So each block of rows is saved whole in a folder beside
+the output, and the output is put together from the blocks at the end.
+"""
+
+import hashlib
+import json
+import shutil
+import zipfile
+from dataclasses import asdict
+from pathlib import Path
+
+import equinox as eqx
+import h5py
+import jax
+import numpy as np
+from tqdm.auto import tqdm
+
+from . import __version__
+from .batch import LARGEST_BATCH, solve_batch
+from .cosmology import PARAMETERS, Cosmology
+from .interop.tables import SweepTable
+from .output import check_writable, whole
+from .settings import Settings
+
+FORMAT_VERSION = 1
+_BLOCK_VALUES = 2**18  # rows times redshifts in a block
+_RESULTS = ("ok", "x_e", "T_m", "z_star", "z_drag", "r_drag")
+
+
+def _fingerprint(table: SweepTable, base: Cosmology, settings: Settings, z: np.ndarray) -> str:
+    digest = hashlib.sha256(json.dumps([__version__, asdict(settings), table.text]).encode())
+    digest.update(" ".join(sorted(table.parameters)).encode())
+    for values in jax.tree.leaves((table.parameters, eqx.filter(base, eqx.is_array_like), z)):
+        digest.update(np.asarray(values, float).tobytes())
+    return digest.hexdigest()
+
+
+def _finished(output: Path, fingerprint: str) -> bool:
+    try:
+        with h5py.File(output) as file:
+            return file.attrs.get("fingerprint") == fingerprint
+    except OSError:
+        return False
+
+
+def _load(path: Path) -> dict[str, np.ndarray] | None:
+    """A block, or None if it is missing or damaged."""
+    try:
+        with path.open("rb") as file, np.load(file) as block:
+            return {name: block[name] for name in _RESULTS}
+    except (OSError, ValueError, EOFError, KeyError, zipfile.BadZipFile):
+        return None
+
+
+def _solve_block(cosmologies: Cosmology, settings: Settings, z: np.ndarray, path: Path) -> None:
+    history = solve_batch(cosmologies, settings, progress=False)
+    scales = (history.z_star, history.z_drag, history.r_drag)
+    results: dict = dict(zip(_RESULTS, (history.ok, history.x_e(z), history.T_m(z), *scales), strict=True))
+    with whole(path) as temporary:
+        np.savez(temporary, **results)
+
+
+def _describe(file: h5py.File, table: SweepTable, base: Cosmology, settings: Settings) -> None:
+    file.attrs["format"], file.attrs["format_version"] = "herec_jax sweep", FORMAT_VERSION
+    file.attrs["herec_jax_version"], file.attrs["settings"] = __version__, json.dumps(asdict(settings))
+    for name in PARAMETERS:
+        values = table.parameters.get(name, getattr(base, name))
+        file[f"parameters/{name}"] = np.broadcast_to(values, len(table.lines))
+    for name, cells in table.text.items():
+        path = "text/" + name.replace("%", "%25").replace("/", "%2F").replace(".", "%2E")
+        file.create_dataset(path, data=cells, dtype=h5py.string_dtype()).attrs["name"] = name
+    if base.expansion is not None:
+        file["expansion/z"], file["expansion/H"] = jax.tree.leaves(base.expansion)
+
+
+def sweep(
+    table: SweepTable, output: Path, base: Cosmology, settings: Settings, z: np.ndarray,
+    overwrite: bool = False,
+) -> np.ndarray:  # fmt: skip
+    """Solve whatever of the table is not yet solved, write `output`, and return each row's `ok`.
+
+    `base` supplies the parameters that the table lacks.
+    """
+    size, fingerprint = len(table.lines), _fingerprint(table, base, settings, z)
+    if size > LARGEST_BATCH:
+        raise ValueError(f"a sweep has at most {LARGEST_BATCH:,} rows, not {size:,}")
+    check_writable(output)
+    folder = output.with_name(f"{output.name}.{fingerprint[:12]}.parts")
+    if not _finished(output, fingerprint):
+        if output.exists() and not overwrite:
+            raise ValueError(f"{output} exists and is not this sweep: add --overwrite to replace it")
+        folder.mkdir(exist_ok=True)
+        rows = min(max(_BLOCK_VALUES // z.size, 1), 256)
+        blocks = {start: folder / f"{start}.npz" for start in range(0, size, rows)}
+        missing = [start for start, path in blocks.items() if _load(path) is None]
+        done = size - sum(min(rows, size - start) for start in missing)
+        with tqdm(total=size, initial=done, unit="history", delay=2) as bar:
+            for start in missing:
+                index = np.minimum(np.arange(start, start + min(rows, size)), size - 1)
+                columns = {name: values[index] for name, values in table.parameters.items()}
+                _solve_block(base.replace(**columns), settings, z, blocks[start])
+                bar.update(min(rows, size - start))
+
+        with whole(output) as temporary, h5py.File(temporary, "w") as file:
+            _describe(file, table, base, settings)
+            file["z"], file.attrs["fingerprint"] = z, fingerprint
+            for start, path in blocks.items():
+                if (block := _load(path)) is None:
+                    raise ValueError(f"{path} was damaged during the run: run the sweep again")
+                for name, values in block.items():
+                    dataset = file.require_dataset(name, (size, *values.shape[1:]), values.dtype)
+                    dataset[start : start + rows] = values[: size - start]
+    shutil.rmtree(folder, ignore_errors=True)
+    with h5py.File(output) as file:
+        return np.asarray(file["ok"])
