@@ -109,7 +109,7 @@ def solve_batch(
     if validity.is_traced((cosmologies, jax.numpy.zeros(()))):
         return _rows(varied, shared, settings, tables, uniform)
 
-    cells = max(x.radiation.empty().shape[-1] for x in (tables.helium, tables.hydrogen.stage))
+    cells = max(x.radiation.energies().size for x in (tables.helium, tables.hydrogen.stage))
     rows, threads = _layout(size, memory, _BYTES_PER_CELL * (cells + 200) * (1 if uniform else 3))
     chunk, mesh = rows * jax.device_count(), Mesh(np.array(jax.devices()), ("rows",))
 

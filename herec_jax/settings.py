@@ -57,7 +57,7 @@ class Helium(_Options):
         kernel_range: The kernel acts around the "lowest" lines, n = 2, or on "all" the grid.
     """
 
-    shells: int = 10
+    shells: int = 8
     transfer: HeliumTransfer = "full"
     electron_scattering: ElectronScattering = "kernel"
     line_scattering: bool = True
@@ -96,7 +96,7 @@ class Hydrogen(_Options):
         kernel_range: The kernel acts around the "lowest" line, Lyman-alpha, or on "all" the grid.
     """
 
-    shells: int = 8
+    shells: int = 5
     transfer: HydrogenTransfer = "full"
     electron_scattering: ElectronScattering = "kernel"
     quadrupole: bool | Quadrupole = False

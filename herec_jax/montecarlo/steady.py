@@ -6,10 +6,12 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
+from herec_kernels import push
+
 from ..settings import Helium
 from ..transfer.channels import helium_channels
 from ..transfer.field import Field, build_field
-from ..transfer.radiation import Constants, Photons, Plasma
+from ..transfer.radiation import Constants, Plasma, Spectrum
 from .medium import Medium
 
 _STEP, _STEPS = 0.004, 250  # one e-fold: many times what a photon takes to cross the grid
@@ -20,9 +22,9 @@ def _settled_rates(field: Field, plasma: Plasma, emission: Array) -> Array:
     now = jax.tree.map(lambda table: table[0], field.instants)
     scales, trial = field.scales(Constants(*jnp.ones(3))), jnp.stack([emission, emission])
 
-    def step(photons: Photons, _: None) -> tuple[Photons, Array]:
+    def step(photons: Spectrum, _: None) -> tuple[Spectrum, Array]:
         rates, fields = field.respond(now, scales, photons, plasma, trial)
-        return jnp.concatenate([fields[:1], photons[:-1]]), rates[0]
+        return jax.tree.map(lambda past, new: push(past, new[0]), photons, fields), rates[0]
 
     return jax.lax.scan(step, field.empty(), length=_STEPS)[1][-1]
 

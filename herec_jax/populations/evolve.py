@@ -1,5 +1,6 @@
 """March helium, and then hydrogen, through their recombinations."""
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import jax
@@ -49,7 +50,12 @@ class Record(NamedTuple):
 
 
 def record(plasma: Plasma, escape: levels.Escape, populations: Array, memory: levels.Memory) -> Record:
-    return Record(plasma, populations, escape.slope * populations + escape.offset, memory.photons[0, 0])
+    return Record(plasma, populations, escape.slope * populations + escape.offset, memory.photons.mean[0])
+
+
+def _march(step: Callable, start: Any, inputs: Any) -> Any:
+    """A scan whose reverse pass redoes each step, which is cheaper than storing its parts."""
+    return jax.lax.scan(jax.checkpoint(step, prevent_cse=False), start, inputs)
 
 
 def _tracks(clock: Clock, start: Past, *steps: tuple[State, State]) -> list[Track]:
@@ -105,7 +111,7 @@ def evolve_helium(stage: Stage, gas: Gas) -> tuple[Track, Record]:
 
     background = tuple(x[START:] for x in (clock.step, density, hubble, hydrogen_saha))
     inputs = (background, stage.network, radiation.instants, radiation.delay)
-    _, (steps, records) = jax.lax.scan(step, (start, levels.no_memory(radiation)), inputs)
+    _, (steps, records) = _march(step, (start, levels.no_memory(radiation)), inputs)
     value, slope = _tracks(clock, start, steps)[0]
     # The last traces of He II are left to fade as they would in equilibrium.
     return Track(value, slope.at[-1].set(-const.HE_IONIZATION / T[-1])), records
@@ -188,8 +194,8 @@ def evolve_hydrogen(hydrogen: HydrogenStage, gas: Gas, x_HeII: Array) -> tuple[T
     count = radiation.delay.shape[0]
     early, late = (jax.tree.map(lambda x, s=s: x[s], epochs) for s in (jnp.s_[:count], jnp.s_[count:]))
     inputs = (early, stage.network, radiation.instants, radiation.delay)
-    (past, _), (steps, records) = jax.lax.scan(with_transfer, (start, levels.no_memory(radiation)), inputs)
-    ionized, temperature = _tracks(clock, start, steps, jax.lax.scan(freezing_out, past, late)[1])
+    (past, _), (steps, records) = _march(with_transfer, (start, levels.no_memory(radiation)), inputs)
+    ionized, temperature = _tracks(clock, start, steps, _march(freezing_out, past, late)[1])
     return ionized, temperature, records
 
 
@@ -220,4 +226,4 @@ def follow(stage: Stage, gas: Gas, plasma: Plasma, populations: Float[Array, "st
         return memory, record(plasma, escape, given, memory)
 
     inputs = (plasma, populations, stage.network.shape, radiation.instants, radiation.delay)
-    return jax.lax.scan(step, levels.no_memory(radiation), inputs)[1]
+    return _march(step, levels.no_memory(radiation), inputs)[1]

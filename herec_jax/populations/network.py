@@ -11,8 +11,10 @@ import numpy as np
 from jax.scipy.linalg import solve
 from jaxtyping import Array, ArrayLike, Float
 
+from herec_kernels import combine, push, stored
+
 from ..atoms.atom import Atom
-from ..transfer.radiation import Fields, Photons, Plasma, Radiation, Scalar, Trial
+from ..transfer.radiation import Plasma, Radiation, Scalar, Spectrum, Trial
 
 Levels = Float[Array, " level"]
 
@@ -40,7 +42,7 @@ def build_network(atom: Atom) -> Network:
 class Memory(NamedTuple):
     """What one step hands to the next. Emission and response are kept over `Network.shape`."""
 
-    photons: Photons
+    photons: Spectrum
     emission: Float[Array, "past level"]
     response: Levels
 
@@ -57,7 +59,7 @@ class Escape(NamedTuple):
     offset: Levels
     delay: Levels
     trial: Trial
-    fields: Fields
+    fields: Spectrum
 
 
 def escape(
@@ -65,7 +67,7 @@ def escape(
     memory: Memory, plasma: Plasma,
 ) -> Escape:  # fmt: skip
     """Solve the transfer for the expected emission, and for a change in it of the usual shape."""
-    expected = 3 * (memory.emission[0] - memory.emission[1]) + memory.emission[2]
+    expected = combine((3, -3, 1), memory.emission)
     trial = jnp.stack([expected, memory.response]) * shape
     rates, fields = radiation.respond(now, scales, memory.photons, plasma, trial)
     slope = rates[1] / trial[1]
@@ -80,10 +82,10 @@ def remember(
     emission = populations + escape.delay * (escape.slope * populations + escape.offset)
     weight = escape.slope / (1 + escape.delay * escape.slope)
     correction = (weight * (emission - escape.trial[0])).sum() / (weight * escape.trial[1]).sum()
-    field = escape.fields[0] + correction * escape.fields[1]
+    field = (trials[0] + stored(correction) * trials[1] for trials in escape.fields)
     return Memory(
-        jnp.concatenate([field[None], memory.photons[:-1]]),
-        jnp.concatenate([(emission / shape)[None], memory.emission[:-1]]),
+        Spectrum(*map(push, memory.photons, field)),
+        push(memory.emission, emission / shape),
         response * (1 + escape.delay * escape.slope) / shape,
     )
 

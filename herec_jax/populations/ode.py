@@ -15,6 +15,8 @@ import equinox as eqx
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
+from herec_kernels import combine, push
+
 State = Float[Array, " unknown"]
 Past = Float[Array, "5 unknown"]  # newest first
 
@@ -38,18 +40,14 @@ class RateEquation(eqx.Module):
         return drift + gain * jnp.exp(-y) - loss * jnp.exp(y)
 
 
-def _combine(weights: tuple[float, ...], past: Past) -> State:
-    return sum((weight * past[i] for i, weight in enumerate(weights)), jnp.zeros_like(past[0]))
-
-
 def extrapolate(past: Past) -> State:
     """The next value on the cubic through the last four."""
-    return _combine(_EXTRAPOLATION, past)
+    return combine(_EXTRAPOLATION, past)
 
 
 def derivative(past: Past) -> State:
     """The change per step at the newest value, as the solver sees it."""
-    return _BDF4[0] * past[0] - _combine(_BDF4[1:], past[1:])
+    return _BDF4[0] * past[0] - combine(_BDF4[1:], past[1:])
 
 
 class BalanceBDF(diffrax.AbstractSolver):
@@ -81,7 +79,7 @@ class BalanceBDF(diffrax.AbstractSolver):
         self, terms: Any, t0: Any, t1: Any, y0: State, args: Any, solver_state: Past, made_jump: Any
     ) -> tuple[State, None, dict[str, Any], Past, diffrax.RESULTS]:
         equation = getattr(terms, "term", terms).vector_field  # diffeqsolve wraps its term
-        rate, history = _BDF4[0] / (t1 - t0), _combine(_BDF4[1:], solver_state) / (t1 - t0)
+        rate, history = _BDF4[0] / (t1 - t0), combine(_BDF4[1:], solver_state) / (t1 - t0)
         y = extrapolate(solver_state)
         for _ in range(self.iterations):
             drift, gain, loss = equation.coefficients(t1, y, args)
@@ -92,7 +90,7 @@ class BalanceBDF(diffrax.AbstractSolver):
             sign = jnp.where(offset > 0, 1.0, -1.0)
             large = (sign * offset + jnp.sqrt(offset**2 + 4 * rising * falling)) / 2
             y += jnp.log(jnp.where(offset > 0, falling / large, large / rising))
-        past = jnp.concatenate([y[None], solver_state[:-1]])
+        past = push(solver_state, y)
         return y, None, {"y0": y0, "y1": y}, past, diffrax.RESULTS.successful
 
 

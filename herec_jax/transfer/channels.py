@@ -14,7 +14,6 @@ from ..settings import Helium, Hydrogen
 from .grid import Refinement, frequency_grid
 
 Profiles = Float[np.ndarray, "T level cell"]
-import os
 TUNE = {}
 def t(k, v): return TUNE.get(k, v)
 
@@ -27,9 +26,8 @@ class Channels(NamedTuple):
     scattering: Float[np.ndarray, "T cell"]  # coherent scattering, summed over lines with weights
     free: Float[np.ndarray, " level"]  # decays whose photons are not followed
     is_line: Bool[np.ndarray, " level"]
-    # The powers of the fine-structure constant in the profiles, relative to a dipole line's core.
-    profile_power: Float[np.ndarray, "level cell"]
-    scattering_power: Float[np.ndarray, " cell"]
+    # A cell's rates go as alpha^(3 wings), since damping wings are two-photon transitions.
+    wings: Float[np.ndarray, " cell"]
 
 
 def damping(atom: Atom) -> Float[np.ndarray, "T level"]:
@@ -55,15 +53,10 @@ def line_channels(atom: Atom, edges: np.ndarray, is_line: np.ndarray) -> Channel
     cross_section = (core + wings * harmonic**t("harm", 1)) * edges[:-1] * edges[1:] / energy**2
     scattering = atom.column("weight")[is_line, None] * (1 - death) * rate * cross_section
 
-    # Damping wings are two-photon transitions, and so go as alpha^3.
     middle = atom.T.size // 2
-    power = np.full(profile.shape[1:], 3.0)
-    in_wings = wings[middle] / (core[middle] + np.abs(wings[middle]))
-    power[is_line] = atom.column("alpha_power")[is_line, None] + 3 * in_wings
-    scattering_power = np.average(power[is_line], axis=0, weights=scattering[middle])
-
-    free = atom.first_decay()
-    return Channels(edges, profile, scattering.sum(1), free, is_line, power, scattering_power)
+    strength = atom.boltzmann()[middle, is_line] * (death * rate)[middle, :, 0]
+    in_wings = strength @ wings[middle] / (strength @ (core + np.abs(wings))[middle])
+    return Channels(edges, profile, scattering.sum(1), atom.first_decay(), is_line, in_wings)
 
 
 def _quadrature(edges: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -75,12 +68,12 @@ def _quadrature(edges: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 def _helium_refinement(name: str, energy: float, n: int) -> Refinement:
     if name == "2^1P":
-        return Refinement(energy, t("S2c", 2e-5), t("S2g", 0.15), t("S2f", 0))
+        return Refinement(energy, t("S2c", 1e-5), t("S2g", 0.2), t("S2f", 3e-5))
     if name == "2^3P":
-        return Refinement(energy, t("T2c", 1e-5), t("T2g", 0.3), t("T2f", 0))
+        return Refinement(energy, t("T2c", 6e-6), t("T2g", 0.8), t("T2f", 4e-5))
     if name.endswith("1P"):
-        return Refinement(energy, t("Sc", 2e-5) * (n / 3) ** t("Scp", 1), t("Sg", 0.3) * (n / 3) ** t("Sgp", 1))
-    return Refinement(energy, t("Wc", 3e-5) * (n / 3) ** t("Wcp", 1), t("Wg", 0.6) * (n / 3) ** t("Wgp", 1))
+        return Refinement(energy, t("Sc", 6e-5), t("Sg", 0.5) * (n / 3) ** t("Sgp", .7))
+    return Refinement(energy, t("Wc", 7e-5), t("Wg", 50))
 
 
 def helium_channels(atom: Atom, is_line: np.ndarray, helium: Helium, resolution: float) -> Channels:
@@ -88,7 +81,7 @@ def helium_channels(atom: Atom, is_line: np.ndarray, helium: Helium, resolution:
     kept = [level for level, line in zip(atom.levels, is_line, strict=True) if line]
     low = atom.levels[0].energy / 2 if helium.two_photon else 0.85 * kept[0].energy
     refinements = [_helium_refinement(level.name, level.energy, level.n) for level in kept]
-    edges = frequency_grid(low, 1.05 * kept[-1].energy, refinements, t("Hew", 0.008), resolution)
+    edges = frequency_grid(low, 1.05 * kept[-1].energy, refinements, t("Her", 0.02), t("Hew", 0.02), resolution)
     channels = line_channels(atom, edges, is_line)
     if helium.two_photon:
         amplitude = two_photon.helium_amplitude()
@@ -104,11 +97,11 @@ def hydrogen_channels(atom: Atom, hydrogen: Hydrogen, resolution: float) -> Chan
     is_line = atom.column("l") == 1
     lyman = atom.column("energy")[is_line]
     refinements = [
-        Refinement(energy, t("Lc", 2e-4), t("Lg", 0.15)) if n == 2 else Refinement(energy, t("Uc", 2e-4), t("Ug", 0.3) * (n / 3) ** t("Ugp", 1))
+        Refinement(energy, t("Lc", 2e-4), t("Lg", 0.15)) if n == 2 else Refinement(energy, t("Uc", 1e-3), t("Ug", 0.7))
         for n, energy in enumerate(lyman, start=2)
     ]
     top = const.H_IONIZATION * (1 - 1 / (hydrogen.shells + 0.5) ** 2)
-    edges = frequency_grid(lyman[0] / 2, top, refinements, t("Hw", 0.008), resolution)
+    edges = frequency_grid(lyman[0] / 2, top, refinements, t("Hr", 0.004), t("Hw", 0.008), resolution)
     channels = line_channels(atom, edges, is_line)
 
     # A Lorentzian far from its line is not physical, and its Boltzmann factor would make it huge.
@@ -133,5 +126,5 @@ def hydrogen_channels(atom: Atom, hydrogen: Hydrogen, resolution: float) -> Chan
         channels.profile[:, i] = (full - lorentzian * amplitude.stimulation(pole, T)).sum(-1)
         if level.l == 2 and hydrogen.quadrupole in (True, "ground"):
             core = np.searchsorted(edges, level.energy) - 1
-            channels.profile[:, i, core], channels.profile_power[i, core] = level.rate, 2.0
+            channels.profile[:, i, core] += level.rate
     return channels

@@ -11,17 +11,17 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Float
 
-from herec_kernels import scattering_matrix, solve_cells
+from herec_kernels import combine, scattering_matrix, solve_cells
 
 from .. import constants as const
 from ..atoms.atom import Atom
 from ..atoms.hydrogenic import ground_cross_section
 from ..settings import Helium, Hydrogen
 from .channels import Channels
-from .radiation import Constants, Fields, Photons, Plasma, Radiation, Scalar, Trial, photon_states
+from .radiation import Constants, Plasma, Radiation, Scalar, Spectrum, Trial, photon_states
 
 _BDF3 = (11 / 6, 3.0, -3 / 2, 1 / 3)  # the new field's weight, then those of the three before it
-_KERNEL_REACH = 0.007  # in ln nu beyond the lowest lines: five widths of the kernel
+_KERNEL_REACH = {Helium: 0.007, Hydrogen: 0.04}  # in ln nu, beyond the lowest lines
 _STIFF_SCATTERING = 1000.0  # scatterings per e-fold beyond which their loss term turns implicit
 
 
@@ -31,6 +31,7 @@ class Instant(NamedTuple):
     T: Float[ArrayLike, ""]
     inverse_step: Float[ArrayLike, ""]  # steps per e-fold of the expansion
     profile: Float[ArrayLike, "level cell"]
+    transposed: Float[ArrayLike, "cell level"]  # stored, since transposing costs ten products
     boltzmann: Float[ArrayLike, " level"]
     diffusion: Float[ArrayLike, " cell"]  # sum over lines of w (1 - p_d) A phi k T / m c^2
     to_ratio: Float[ArrayLike, " cell"]  # g / f: 1 over the cell mean of exp(-h nu / k T)
@@ -38,10 +39,14 @@ class Instant(NamedTuple):
 
 
 class Scales(NamedTuple):
-    profile: Float[Array, "level cell"]
+    """Factors on the profiles: one for each level, one for each cell, and one for a decay."""
+
+    level: Float[Array, " level"]
+    cell: Float[Array, " cell"]
+    first_decay: Float[Array, " cell"]  # added to 1, for the first level alone
     free: Float[Array, " level"]
-    diffusion: Float[Array, " cell"]
     alpha: Scalar
+    m_e: Scalar
 
 
 class Field(Radiation):
@@ -54,81 +59,78 @@ class Field(Radiation):
     states: Float[Array, " cell"]
     cross_section: Float[Array, " cell"]  # of H I, cm^2
     free: Float[Array, " level"]
-    profile_power: Float[Array, "level cell"]
-    diffusion_power: Float[Array, " cell"]
-    first_decay: Float[Array, "level cell"]  # 1 where the first level decays by two photons
-    kernel: Float[Array, "2 window window"] | None  # K - 1 at two temperatures
+    alpha_power: Float[Array, " level"]
+    wings: Float[Array, " cell"]
+    first_decay: Float[Array, " cell"]  # 1 where the first level decays by two photons
+    kernel: Float[Array, "window 2*window"] | None  # K - 1 at two temperatures, transposed
+    in_window: Float[Array, " cell"]
     window: tuple[int, int] = eqx.field(static=True)
     fokker_planck: bool = eqx.field(static=True)
 
     def scales(self, constants: Constants) -> Scales:
         alpha, m_e, two_photon = constants
-        profile = jnp.exp(jnp.log(alpha) * self.profile_power)
         return Scales(
-            profile * (1 + (two_photon - 1) * self.first_decay),
-            self.free * two_photon * alpha**3,
-            jnp.exp(jnp.log(alpha) * (self.diffusion_power + 2)) * m_e,
-            alpha,
+            level=alpha**self.alpha_power,
+            cell=alpha ** (3 * self.wings),
+            first_decay=(two_photon - 1) * self.first_decay,
+            free=self.free * two_photon * alpha**3,
+            alpha=alpha,
+            m_e=m_e,
         )
-
-    def empty(self) -> Photons:
-        return jnp.zeros((len(_BDF3) - 1, 2, self.width.size))
 
     def energies(self) -> Float[Array, " cell"]:
         return jnp.sqrt(self.edges[1:] * self.edges[:-1])
 
     def respond(
-        self, now: Instant, scales: Scales, photons: Photons, plasma: Plasma, trial: Trial
-    ) -> tuple[Trial, Fields]:
-        profile = now.profile * scales.profile
-        absorbers = plasma.ground * now.boltzmann
+        self, now: Instant, scales: Scales, photons: Spectrum, plasma: Plasma, trial: Trial
+    ) -> tuple[Trial, Spectrum]:
+        absorbers, adjustment = plasma.ground * now.boltzmann, scales.first_decay * now.profile[0]
         per_e_fold = 1 / (plasma.hubble * scales.alpha**3)
-        coupling = plasma.nuclei * per_e_fold / self.states
-        *emission, absorption = coupling * (jnp.vstack([trial, absorbers]) @ profile)
+        coupling = plasma.nuclei * per_e_fold * scales.cell / self.states
+        weights = jnp.vstack([trial, absorbers]) * scales.level
+        summed = coupling * (weights @ now.profile + weights[:, :1] * adjustment)
+        emission, absorption = summed[:2], summed[2]
 
         scatterings = plasma.electrons * const.THOMSON * const.C / plasma.hubble
-        diffusion = plasma.ground * coupling * now.diffusion * scales.diffusion
+        diffusion = plasma.ground * coupling * now.diffusion * scales.alpha**2 * scales.m_e
         if self.fokker_planck:
             diffusion += scatterings * now.T * scales.alpha**2 / const.ELECTRON_ENERGY
 
         # The time derivative is a loss of the new field and a gain from the old ones.
         loss = _BDF3[0] * now.inverse_step
-        gain = now.inverse_step * sum(c * old for c, old in zip(_BDF3[1:], photons, strict=True))
         loss += plasma.neutral_hydrogen * self.cross_section * const.C * per_e_fold
+        gain, gain_rise = (now.inverse_step * combine(_BDF3[1:], past) for past in photons)
         if self.kernel is not None:
-            kernel_loss, kernel_gain = self._scatter(now, photons, scatterings)
-            loss, gain = loss + kernel_loss, gain + kernel_gain
+            # The kernel acts on the field extrapolated from two steps. Its gain and loss nearly
+            # cancel, and so do their errors if both are explicit, which is stable until scattering
+            # outruns the redshift across the kernel's width.
+            expected, (start, end) = Spectrum(*(combine((2, -1), past) for past in photons)), self.window
+            change = (now.kernel_weights[:, None] * (expected.mean[start:end] @ self.kernel).reshape(2, -1)).sum(0)
+            implicit = self.in_window * scatterings**3 / (scatterings**2 + _STIFF_SCATTERING**2)
+            gain += scatterings * jnp.pad(change, (start, self.width.size - end))
+            loss += implicit
+            gain += implicit * expected.mean
+            gain_rise += implicit * expected.rise
 
         # Emission follows the Wien spectrum across a cell, as absorption's mean over it assumes.
-        dx = jnp.diff(self.edges) / now.T
+        dx, first_trial = jnp.diff(self.edges) / now.T, np.array([[1.0], [0.0]])
         mean, rise = solve_cells(
             diffusion=diffusion / self.width,
             drift=diffusion / self.width * dx,
             depth=loss * self.width + absorption * now.to_ratio,
             weight=self.states,
-            source=jnp.stack([emission[0] + gain[0] * self.width, emission[1]]),
-            tilt=jnp.stack([-dx * emission[0] + gain[1] * self.width, -dx * emission[1]]),
+            source=emission + first_trial * gain * self.width,
+            tilt=-dx * emission + first_trial * gain_rise * self.width,
         )
-        *seen, total = jnp.vstack([mean * now.to_ratio, jnp.ones_like(dx)]) @ profile.T
-        rates = (total + scales.free) * trial - absorbers * jnp.stack(seen)
-        return rates, jnp.stack([mean, rise], axis=1)
 
-    def _scatter(
-        self, now: Instant, photons: Photons, scatterings: Scalar
-    ) -> tuple[Float[Array, " cell"], Float[Array, "2 cell"]]:
-        """Electron scattering by the kernel, which acts on the field extrapolated from two steps.
+        def averaged(values: Array) -> Array:
+            """Over each level's profile."""
+            values, first_level = values * scales.cell, np.arange(absorbers.size) == 0
+            extra = first_level * (values * adjustment).sum(-1, keepdims=True)
+            return scales.level * (values @ now.transposed + extra)
 
-        Gain and loss nearly cancel, and so do their errors if both use the extrapolation. That
-        is stable until scattering outruns the redshift across the kernel's width.
-        """
-        assert self.kernel is not None
-        start, end = self.window
-        outside = (start, self.width.size - end)
-        expected = 2 * photons[0, :, start:end] - photons[1, :, start:end]
-        change = now.kernel_weights @ (self.kernel @ expected[0])
-        implicit = scatterings**3 / (scatterings**2 + _STIFF_SCATTERING**2)
-        gain = implicit * expected + jnp.stack([scatterings * change, jnp.zeros_like(change)])
-        return jnp.pad(jnp.full(end - start, implicit), outside), jnp.pad(gain, ((0, 0), outside))
+        emitted = (averaged(jnp.ones_like(dx)) + scales.free) * trial
+        return emitted - absorbers * averaged(mean * now.to_ratio), Spectrum(mean, rise)
 
 
 def _kernel(
@@ -141,8 +143,9 @@ def _kernel(
     if options.kernel_range == "lowest":
         shell, energy = atom.column("n")[lines], atom.column("energy")[lines]
         lowest = energy[shell == shell.min()]
-        reach = lowest.min() * (1 - _KERNEL_REACH), lowest.max() * (1 + _KERNEL_REACH)
-        start, end = np.searchsorted(edges, reach)
+        reach = _KERNEL_REACH[type(options)]
+        start, end = np.searchsorted(edges, [lowest.min() * (1 - reach), lowest.max() * (1 + reach)])
+        end = min(end, edges.size - 1)
     cold, hot = atom.element.ionization / np.array([54.0, 40.0])  # where either atom recombines
     recoil = options.electron_scattering == "kernel"
     matrices = [
@@ -150,7 +153,7 @@ def _kernel(
         for T in (cold, hot)
     ]
     share = (atom.T - cold) / (hot - cold)
-    return np.array(matrices), (int(start), int(end)), np.stack([1 - share, share], axis=1)
+    return np.vstack(matrices).T.copy(), (int(start), int(end)), np.stack([1 - share, share], axis=1)
 
 
 def build_field(
@@ -166,12 +169,12 @@ def build_field(
         ionizing = centres > const.H_IONIZATION
         cross_section[ionizing] = ground_cross_section(centres[ionizing] / const.H_IONIZATION)
     recoil_share = options.line_scattering * atom.doppler_width()[:, None] ** 2 / 2
-    first_level = np.arange(len(atom.levels))[:, None] == 0
     return Field(
         instants=Instant(
             T=atom.T,
             inverse_step=1 / step,
             profile=channels.profile,
+            transposed=channels.profile.transpose(0, 2, 1).copy(),
             boltzmann=atom.boltzmann(),
             diffusion=recoil_share * channels.scattering / width,
             to_ratio=np.exp(edges[:-1] / T) * dx / -np.expm1(-dx),
@@ -183,10 +186,11 @@ def build_field(
         states=photon_states(centres),
         cross_section=cross_section,
         free=channels.free,
-        profile_power=channels.profile_power,
-        diffusion_power=channels.scattering_power,
-        first_decay=1.0 * (first_level & (centres < atom.levels[0].energy)),
+        alpha_power=1.0 * atom.column("alpha_power") * channels.is_line,
+        wings=channels.wings,
+        first_decay=1.0 * (centres < atom.levels[0].energy),
         kernel=kernel,
+        in_window=1.0 * np.isin(np.arange(width.size), range(*window)),
         window=window,
         fokker_planck=options.electron_scattering == "fokker-planck",
     )

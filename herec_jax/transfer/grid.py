@@ -8,9 +8,6 @@ import numpy as np
 from jaxtyping import Float
 
 
-_RED_GROWTH = 0.3
-
-
 class Refinement(NamedTuple):
     """Cells of width sqrt(core^2 + (growth distance)^2) in ln nu around a line."""
 
@@ -21,11 +18,11 @@ class Refinement(NamedTuple):
 
 
 def frequency_grid(
-    low: float, high: float, lines: Sequence[Refinement], widest: float, resolution: float
+    low: float, high: float, lines: Sequence[Refinement], red: float, blue: float, resolution: float
 ) -> Float[np.ndarray, " edge"]:
     """Cell edges from `low` to `high`, with each line in the middle of a cell.
 
-    `widest` is the width of cells far from every line, and they grow further below the lowest.
+    No cell is wider than `blue` above the lowest line. Below it the limit starts at `red` and grows.
     """
     energy, core, growth, flat = np.array(sorted(lines)).T
     centres = np.log(energy)
@@ -34,7 +31,7 @@ def frequency_grid(
     for start, end in pairwise(stops):
         xi = start + (end - start) * (1 + np.tanh(np.linspace(-8, 8, 801)) / np.tanh(8)) / 2
         width = np.hypot(core, growth * np.maximum(np.abs(xi[:, None] - centres) - flat, 0)).min(1)
-        limit = np.hypot(widest, _RED_GROWTH * np.minimum(xi - centres[0], 0))
+        limit = np.where(xi < centres[0], red * np.exp((centres[0] - xi) / 0.2), blue)
         density = resolution / np.minimum(width, limit)
         count = np.append(0, np.cumsum(np.diff(xi) * (density[1:] + density[:-1]) / 2))
         first, last = (0.0 if start == stops[0] else 0.5), (0.0 if end == stops[-1] else 0.5)
@@ -45,6 +42,6 @@ def frequency_grid(
 
     # Centre each line exactly, so that terms odd about it cancel in its own cell.
     above = np.searchsorted(edges, energy)
-    half = np.minimum(edges[above] - energy, energy - edges[above - 1])
+    half = np.min([edges[above] - energy, energy - edges[above - 1], energy * core / (2 * resolution)], axis=0)
     edges[above], edges[above - 1] = energy + half, energy - half
     return edges

@@ -19,7 +19,7 @@ from ..atoms.hydrogenic import ground_cross_section
 from ..settings import Helium
 from .channels import damping, line_channels
 from .field import Field, Instant, Scales, build_field
-from .radiation import Constants, Fields, Photons, Plasma, Radiation, Trial
+from .radiation import Constants, Plasma, Radiation, Spectrum, Trial
 from .sobolev import line_strength
 
 _LOWEST = slice(1, 3)  # 2^3P and 2^1P among the levels
@@ -44,9 +44,6 @@ class Isolated(Radiation):
     def scales(self, constants: Constants) -> Scales:
         return self.field.scales(constants)
 
-    def empty(self) -> Photons:
-        return self.field.empty()
-
     def energies(self) -> Float[Array, " cell"]:
         return self.field.energies()
 
@@ -54,10 +51,10 @@ class Isolated(Radiation):
         self,
         now: tuple[Instant, Lowest],
         scales: Scales,
-        photons: Photons,
+        photons: Spectrum,
         plasma: Plasma,
         trial: Trial,
-    ) -> tuple[Trial, Fields]:
+    ) -> tuple[Trial, Spectrum]:
         rates, fields = self.field.respond(now[0], scales, photons, plasma, trial)
 
         # A photon emitted with a share `red` of the profile still to cross is reabsorbed with the
@@ -82,10 +79,7 @@ def build_isolated(
     channels = line_channels(atom, edges, is_line)
     own_cell = np.searchsorted(edges, energy)[:, None] - 1 == np.arange(edges.size - 1)
     emission = atom.death_probability() * rate
-    channels = channels._replace(
-        profile=emission[..., None] * own_cell,
-        profile_power=1.0 * atom.column("alpha_power")[:, None] * own_cell,
-    )
+    channels = channels._replace(profile=emission[..., None] * own_cell, wings=0 * edges[1:])
     options = replace(helium, line_scattering=False, electron_scattering="none")
     field = build_field(atom, channels, step, options)
     if not helium.continuum_absorption:

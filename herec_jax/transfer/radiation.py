@@ -8,6 +8,7 @@ from abc import abstractmethod
 from typing import Any, NamedTuple
 
 import equinox as eqx
+import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
@@ -15,8 +16,13 @@ from .. import constants as const
 
 Scalar = Float[Array, ""]
 Trial = Float[Array, "2 level"]
-Photons = Float[Array, "past 2 cell"]  # cell means and rises at the last steps, newest first
-Fields = Float[Array, "2 2 cell"]  # for each of two trials, cell means and rises
+
+
+class Spectrum(NamedTuple):
+    """The distortion f, for several trials or at the last few steps."""
+
+    mean: Float[Array, "several cell"]
+    rise: Float[Array, "several cell"]  # across each cell
 
 
 class Plasma(NamedTuple):
@@ -52,9 +58,9 @@ class Radiation(eqx.Module):
     def scales(self, constants: Constants) -> Any:
         """What `respond` needs to know of the constants of nature."""
 
-    @abstractmethod
-    def empty(self) -> Photons:
+    def empty(self) -> Spectrum:
         """The blackbody."""
+        return Spectrum(*jnp.zeros((2, 3, self.energies().size)))
 
     @abstractmethod
     def energies(self) -> Float[Array, " cell"]:
@@ -62,8 +68,8 @@ class Radiation(eqx.Module):
 
     @abstractmethod
     def respond(
-        self, now: Any, scales: Any, photons: Photons, plasma: Plasma, trial: Trial
-    ) -> tuple[Trial, Fields]:
+        self, now: Any, scales: Any, photons: Spectrum, plasma: Plasma, trial: Trial
+    ) -> tuple[Trial, Spectrum]:
         """Net rates and new fields, for two trial emissions.
 
         The first trial is added to the photons already there, and the second stands alone.

@@ -7,7 +7,7 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from ..atoms.atom import Atom
-from .radiation import Constants, Fields, Photons, Plasma, Radiation, Trial, photon_states
+from .radiation import Constants, Plasma, Radiation, Spectrum, Trial, photon_states
 
 Levels = Float[Array, " level"]
 
@@ -38,17 +38,14 @@ class Sobolev(Radiation):
             rate * scale, strength * scale / alpha**3, free * constants.two_photon * alpha**3
         )
 
-    def empty(self) -> Photons:
-        return jnp.zeros((1, 2, 0))
-
     def energies(self) -> Float[Array, " cell"]:
         return jnp.zeros(0)
 
     def respond(
-        self, now: None, scales: Lines, photons: Photons, plasma: Plasma, trial: Trial
-    ) -> tuple[Trial, Fields]:
+        self, now: None, scales: Lines, photons: Spectrum, plasma: Plasma, trial: Trial
+    ) -> tuple[Trial, Spectrum]:
         depth = scales.strength * plasma.nuclei * plasma.ground / plasma.hubble
-        return (scales.rate * sobolev_escape(depth) + scales.free) * trial, jnp.zeros((2, 2, 0))
+        return (scales.rate * sobolev_escape(depth) + scales.free) * trial, Spectrum(*jnp.zeros((2, 2, 0)))
 
 
 def line_strength(atom: Atom) -> Float[np.ndarray, " level"]:

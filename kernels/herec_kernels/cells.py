@@ -1,8 +1,10 @@
 """A steady advection-diffusion-absorption equation, solved exactly inside each cell."""
 
 import jax.numpy as jnp
-from jax.lax.linalg import tridiagonal_solve
 from jaxtyping import Array, Float
+
+from .fusion import stored
+from .tridiagonal import shifted, solve_tridiagonal
 
 Cells = Float[Array, " cell"]
 Fields = Float[Array, "field cell"]
@@ -23,6 +25,7 @@ def solve_cells(
     weight (diffusion f' + drift f) are continuous. f is zero at the top of the last cell, and the
     flux is zero at the bottom of the first. `depth` must be positive.
     """
+    diffusion, drift, depth, source, tilt = stored((diffusion, drift, depth, source, tilt))
     d, v = diffusion + _NO_DIFFUSION, 1 + drift
     root = jnp.sqrt(v**2 + 4 * d * depth)
     fast = (v + root) / 2  # d b
@@ -32,6 +35,7 @@ def solve_cells(
     from_top, from_bottom = norm * decay_a, norm * decay_b
     at_bottom, at_top = fast + from_top * decay_b, d * a + from_top * decay_b
 
+    from_top, from_bottom, at_bottom, at_top = stored((from_top, from_bottom, at_bottom, at_top))
     # The straight line, and what it adds to d f' at the two ends.
     inverse = 1 / depth
     rise = tilt * inverse
@@ -40,19 +44,14 @@ def solve_cells(
     extra_bottom = d * rise + at_bottom * low - from_top * high
     extra_top = d * rise + from_bottom * low - at_top * high
 
-    def from_below(values: Array) -> Array:
-        return jnp.concatenate([jnp.zeros_like(values[..., :1]), values[..., :-1]], axis=-1)
-
-    def from_above(values: Array) -> Array:
-        return jnp.concatenate([values[..., 1:], jnp.zeros_like(values[..., :1])], axis=-1)
-
-    bottom = tridiagonal_solve(
-        from_below(-weight * from_bottom),
-        weight * (at_bottom - drift) + from_below(weight * (at_top + drift)),
-        jnp.concatenate([(-weight * from_top)[:-1], jnp.zeros(1)]),
-        (weight * extra_bottom - from_below(weight * extra_top)).T,
-    ).T
-    top = from_above(bottom)
+    extra_bottom, extra_top = stored((extra_bottom, extra_top))
+    bottom = solve_tridiagonal(
+        shifted(-weight * from_bottom, 1),
+        weight * (at_bottom - drift) + shifted(weight * (at_top + drift), 1),
+        -weight * from_top * (jnp.arange(depth.size) < depth.size - 1),
+        weight * extra_bottom - shifted(weight * extra_top, 1),
+    )
+    top = shifted(bottom, -1)
 
     # The mean follows from the cell's photon balance, which keeps the Sobolev limit on any grid.
     inflow = (v + at_top - from_top) * top - (v + from_bottom - at_bottom) * bottom
