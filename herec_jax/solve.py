@@ -82,7 +82,7 @@ def as_arrays(cosmology: Cosmology) -> Cosmology:
 def solve(cosmology: Cosmology, settings: Settings = Settings()) -> History:  # noqa: B008 (frozen)
     """The recombination history of one cosmology.
 
-    A pure function: it works under `jit`, `vmap`, and derivatives of any order in either mode.
+    A pure function: it works under `jit`, `vmap`, and first and second derivatives in either mode.
     Concrete bad input raises ValueError. Traced bad input gives `ok == False` and NaN.
     """
     validity.require_float64()

@@ -7,7 +7,6 @@ import numpy as np
 from jaxtyping import Float
 from scipy.special import erf
 
-from ..transfer.channels import t
 
 START = 5  # nodes in Saha equilibrium with which a multistep method begins
 
@@ -47,10 +46,10 @@ def _clock(hot: float, cold: float, base: float, peak: float, at: float, width: 
 @cache
 def helium_clock(resolution: float) -> Clock:
     """From all He II to all He I, for the whole supported range of densities."""
-    return _clock(9500.0, 3700.0, t("Heb", 30) * resolution, t("Hep", 120) * resolution, t("Heat", 5600.0), t("Hewid", 0.3))
+    return _clock(9500.0, 3700.0, 30 * resolution, 115 * resolution, at=5900.0, width=0.3)
 
 
 @cache
 def hydrogen_clock(resolution: float) -> Clock:
     """From all H II to 1 K, which is later than today for every supported cosmology."""
-    return _clock(5800.0, 1.0, t("Hb", 12) * resolution, t("Hp", 80) * resolution, t("Hat", 3200.0), t("Hwid", 0.7))
+    return _clock(5800.0, 1.0, 12 * resolution, 95 * resolution, at=3400.0, width=0.85)

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax.nn import sigmoid
 from jaxtyping import Array, ArrayLike, Float
 
@@ -16,7 +17,7 @@ from ..atoms.atom import HELIUM, HYDROGEN
 from ..transfer.radiation import Plasma
 from . import network as levels
 from .clock import START, Clock
-from .gas import Gas
+from .gas import Deposit, Gas
 from .ode import Balance, Past, State, advance, derivative, extrapolate
 from .saha import saha_logit
 from .stage import HydrogenStage, Stage, Stages
@@ -101,7 +102,7 @@ def evolve_helium(stage: Stage, gas: Gas) -> tuple[Track, Record]:
 
         ionization = _photoionization(response, network.saha, ground)
         balance = _ionization(dt / H * response.capture * n_H, dt / H * ionization, helium, x_HII)
-        past = advance(lambda t, y, args: args, balance, past, iterations=3)
+        past = advance(balance, past, iterations=3)
 
         x = sigmoid(past[0, 0])
         drive = n_H * (x_HII + helium * x) * x - network.saha * sigmoid(-past[0, 0])
@@ -130,12 +131,32 @@ class _Epoch(NamedTuple):
     equilibrium_case_b: Array
 
 
-def _case_b(series: Array, T_m: Array) -> Array:
+def _case_b(series: Array, log_T_m: Array) -> Array:
     """Recombination to n = 2 in cm^3/s. Past the table's ends it follows the classical formula."""
-    tabulated = jnp.log(0.5**4 + 1 / (T_m**-4 + 3e4**-4)) / 4
-    u = (tabulated - tables.LOG_ELECTRON_MIDDLE) / tables.LOG_ELECTRON_HALF_WIDTH
-    terms = jnp.cos(jnp.arange(series.shape[-1]) * jnp.arccos(u)[..., None])
-    return tables.classical_case_b(T_m) * jnp.exp((series * terms).sum(-1))
+    offset = (log_T_m - tables.LOG_ELECTRON_MIDDLE) / tables.LOG_ELECTRON_HALF_WIDTH
+    inside = 0.99 * offset / (0.99**32 + offset**32) ** (1 / 32)
+    terms = jnp.cos(jnp.arange(series.shape[-1]) * jnp.arccos(inside)[..., None])
+    return tables.classical_case_b(jnp.exp(log_T_m)) * jnp.exp((series * terms).sum(-1))
+
+
+def _expected(gas: Gas, now: _Epoch, past: Past) -> tuple[Array, Array, Array, Deposit]:
+    """x_e, the neutral fraction, case B and the injected energy, from the extrapolated state."""
+    logit, log_ratio = extrapolate(past)
+    x_e, ground = sigmoid(logit) + now.x_HeII, sigmoid(-logit)
+    case_b = _case_b(now.case_b, jnp.log(now.T) + log_ratio)
+    return x_e, ground, case_b, gas.deposit(now.z, now.hubble, x_e, ground)
+
+
+def _advance(
+    gas: Gas, now: _Epoch, past: Past, x_e: Array, capture: Array, ionization: Array, heat: Array
+) -> Past:
+    """Step hydrogen's logit, and T_m under Compton heating and adiabatic cooling."""
+    ionized = _ionization(capture * now.density / now.hubble, ionization, 1.0, now.x_HeII)
+    compton = _COMPTON * now.T**4 * gas.cosmology.alpha_ratio**5 * x_e / now.hubble
+    particles = 1 + gas.helium + x_e
+    temperature = (-1 - compton / particles, (compton + heat / (1.5 * now.T)) / particles, 0.0)
+    both = (jnp.where(np.array([True, False]), *pair) for pair in zip(ionized, temperature, strict=True))
+    return advance(Balance(*(now.dt * pair for pair in both)), past, iterations=2)
 
 
 def evolve_hydrogen(hydrogen: HydrogenStage, gas: Gas, x_HeII: Array) -> tuple[Track, Track, Record]:
@@ -147,48 +168,31 @@ def evolve_hydrogen(hydrogen: HydrogenStage, gas: Gas, x_HeII: Array) -> tuple[T
     log_ratio = HYDROGEN.log_saha(T[:START]) - jnp.log(density[:START])
     start = jnp.stack([saha_logit(log_ratio, 1.0, x_HeII[:START])[::-1], jnp.zeros(START)], axis=1)
     columns = (clock.step, T, gas.redshift(clock.time), density, gas.hubble(clock.time), x_HeII)
-    epochs = _Epoch(*(x[START:] for x in columns), hydrogen.case_b, _case_b(hydrogen.case_b, T[START:]))
+    epochs = _Epoch(*(x[START:] for x in columns), hydrogen.case_b, _case_b(hydrogen.case_b, -clock.time[START:]))
     is_2p = jnp.arange(radiation.delay.shape[1]) == 1
-
-    def coefficients(t: Any, y: State, args: tuple[_Epoch, Array, Array, Array]) -> Balance:
-        """`efficiency` is the share of recombinations to n = 2 that reach the ground state."""
-        now, efficiency, ionization, heat = args
-        x_e = sigmoid(y[0]) + now.x_HeII
-        capture = efficiency * _case_b(now.case_b, now.T * jnp.exp(y[1])) * now.density / now.hubble
-        compton = _COMPTON * now.T**4 * gas.cosmology.alpha_ratio**5 * x_e / now.hubble
-        particles = 1 + gas.helium + x_e
-        temperature = (-1 - compton / particles, (compton + heat / (1.5 * now.T)) / particles, 0.0)
-        both = zip(_ionization(capture, ionization, 1.0, now.x_HeII), temperature, strict=True)
-        return Balance(*(now.dt * jnp.stack(pair) for pair in both))
 
     def with_transfer(carry: tuple[Past, levels.Memory], inputs: Any) -> Any:
         past, memory = carry
         now, network, instant, delay = inputs
-        expected = extrapolate(past)[0]
-        x_e, ground = sigmoid(expected) + now.x_HeII, sigmoid(-expected)
-        deposit = gas.deposit(now.z, now.hubble, x_e, ground)
+        x_e, ground, case_b, deposit = _expected(gas, now, past)
         plasma = Plasma(now.hubble, now.density, ground, now.density * x_e, now.density * ground)
         escape = levels.escape(radiation, instant, scales, delay, network.shape, memory, plasma)
         response = levels.respond(network, escape, is_2p * deposit.excitations * now.hubble)
 
+        cooled = case_b / now.equilibrium_case_b  # every level gains alike from cooler electrons
         ionization = _photoionization(response, network.saha, ground) / now.hubble
-        efficiency = response.capture / now.equilibrium_case_b
-        args = (now, efficiency, ionization + deposit.ionizations / ground, deposit.heat)
-        past = advance(coefficients, args, past, iterations=2)
+        ionization += deposit.ionizations / ground
+        past = _advance(gas, now, past, x_e, cooled * response.capture, ionization, deposit.heat)
 
         x = sigmoid(past[0, 0])
-        cooling = _case_b(now.case_b, now.T * jnp.exp(past[0, 1])) / now.equilibrium_case_b
-        drive = cooling * now.density * (x + now.x_HeII) * x - network.saha * sigmoid(-past[0, 0])
+        drive = cooled * now.density * (x + now.x_HeII) * x - network.saha * sigmoid(-past[0, 0])
         populations = response.per_drive * drive + response.fed
         memory = levels.remember(memory, escape, network.shape, populations, response.per_drive)
         return (past, memory), ((past[0], derivative(past)), record(plasma, escape, populations, memory))
 
     def freezing_out(past: Past, now: _Epoch) -> tuple[Past, tuple[State, State]]:
-        expected = extrapolate(past)[0]
-        ground = sigmoid(-expected)
-        deposit = gas.deposit(now.z, now.hubble, sigmoid(expected) + now.x_HeII, ground)
-        args = (now, 1.0, deposit.ionizations / ground, deposit.heat)
-        past = advance(coefficients, args, past, iterations=2)
+        x_e, ground, case_b, deposit = _expected(gas, now, past)
+        past = _advance(gas, now, past, x_e, case_b, deposit.ionizations / ground, deposit.heat)
         return past, (past[0], derivative(past))
 
     count = radiation.delay.shape[0]

@@ -12,6 +12,7 @@ from typing import Any, ClassVar, NamedTuple
 
 import diffrax
 import equinox as eqx
+import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
@@ -50,13 +51,26 @@ def derivative(past: Past) -> State:
     return _BDF4[0] * past[0] - combine(_BDF4[1:], past[1:])
 
 
+def _improve(y: State, balance: Balance, rate: Array, history: State) -> State:
+    """One iteration toward rate y - history = drift + gain exp(-y) - loss exp(y).
+
+    Newton's method crawls or overshoots on exponentials. This keeps them exact and takes sinh d
+    for the correction d instead, which leaves a quadratic in exp(d). It never overshoots, and it
+    converges cubically, so the last iteration alone carries exact first and second derivatives.
+    """
+    odds = jnp.exp(y)
+    rising, falling = balance.loss * odds + rate / 2, balance.gain / odds + rate / 2
+    offset = rate * y - history - balance.drift
+    # The positive root of rising u - falling / u + offset, in the form that keeps its digits.
+    large = (jnp.where(offset > 0, offset, -offset) + jnp.sqrt(offset**2 + 4 * rising * falling)) / 2
+    return y + jnp.log(jnp.where(offset > 0, falling, large) / jnp.where(offset > 0, large, rising))
+
+
 class BalanceBDF(diffrax.AbstractSolver):
     """Fourth-order backward differentiation with even steps, for a `RateEquation`.
 
-    Its state is the last five values. Newton's method crawls or overshoots on exponentials, so
-    each iteration keeps them exact and takes the correction d for sinh d instead, which leaves a
-    quadratic in exp(d). That never overshoots and converges cubically, so a fixed number of
-    iterations serves, and the result is smooth in the parameters.
+    Its state is the last five values. The coefficients are taken at the extrapolated unknowns,
+    and the number of iterations is fixed, so that the result is smooth in the parameters.
     """
 
     term_structure: ClassVar = diffrax.ODETerm
@@ -81,22 +95,14 @@ class BalanceBDF(diffrax.AbstractSolver):
         equation = getattr(terms, "term", terms).vector_field  # diffeqsolve wraps its term
         rate, history = _BDF4[0] / (t1 - t0), combine(_BDF4[1:], solver_state) / (t1 - t0)
         y = extrapolate(solver_state)
+        balance = equation.coefficients(t1, y, args)
         for _ in range(self.iterations):
-            drift, gain, loss = equation.coefficients(t1, y, args)
-            odds = jnp.exp(y)
-            rising, falling = loss * odds + rate / 2, gain / odds + rate / 2
-            offset = rate * y - history - drift
-            # The positive root of rising u - falling / u + offset, in the form that keeps digits.
-            sign = jnp.where(offset > 0, 1.0, -1.0)
-            large = (sign * offset + jnp.sqrt(offset**2 + 4 * rising * falling)) / 2
-            y += jnp.log(jnp.where(offset > 0, falling / large, large / rising))
+            y = _improve(jax.lax.stop_gradient(y), balance, rate, history)
         past = push(solver_state, y)
         return y, None, {"y0": y0, "y1": y}, past, diffrax.RESULTS.successful
 
 
-def advance(
-    coefficients: Callable[[Any, State, Any], Balance], args: Any, past: Past, iterations: int
-) -> Past:
-    """One step of unit length, for coefficients that are given per step."""
-    term = diffrax.ODETerm(RateEquation(coefficients))
-    return BalanceBDF(iterations).step(term, 0.0, 1.0, past[0], args, past, False)[3]
+def advance(balance: Balance, past: Past, iterations: int) -> Past:
+    """One step, for coefficients that are given per step."""
+    term = diffrax.ODETerm(RateEquation(lambda t, y, args: args))
+    return BalanceBDF(iterations).step(term, 0.0, 1.0, past[0], balance, past, False)[3]

@@ -10,12 +10,11 @@ from herec_kernels import voigt_integrals
 from .. import constants as const
 from ..atoms import two_photon
 from ..atoms.atom import Atom
+from ..atoms.levels import Level
 from ..settings import Helium, Hydrogen
 from .grid import Refinement, frequency_grid
 
 Profiles = Float[np.ndarray, "T level cell"]
-TUNE = {}
-def t(k, v): return TUNE.get(k, v)
 
 
 class Channels(NamedTuple):
@@ -50,7 +49,7 @@ def line_channels(atom: Atom, edges: np.ndarray, is_line: np.ndarray) -> Channel
     # Diffusion across a cell is set by the harmonic mean of a wing, which falls as 1 / offset^2.
     low, high = edges[:-1] - energy, edges[1:] - energy
     harmonic = np.where(low * high > 0, 3 * low * high / (low**2 + low * high + high**2), 1.0)
-    cross_section = (core + wings * harmonic**t("harm", 1)) * edges[:-1] * edges[1:] / energy**2
+    cross_section = (core + wings * harmonic) * edges[:-1] * edges[1:] / energy**2
     scattering = atom.column("weight")[is_line, None] * (1 - death) * rate * cross_section
 
     middle = atom.T.size // 2
@@ -66,22 +65,24 @@ def _quadrature(edges: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return edges[:-1, None] + width * (1 + nodes) / 2, width * weights / 2
 
 
-def _helium_refinement(name: str, energy: float, n: int) -> Refinement:
-    if name == "2^1P":
-        return Refinement(energy, t("S2c", 1e-5), t("S2g", 0.2), t("S2f", 3e-5))
-    if name == "2^3P":
-        return Refinement(energy, t("T2c", 6e-6), t("T2g", 0.8), t("T2f", 4e-5))
-    if name.endswith("1P"):
-        return Refinement(energy, t("Sc", 6e-5), t("Sg", 0.5) * (n / 3) ** t("Sgp", .7))
-    return Refinement(energy, t("Wc", 7e-5), t("Wg", 50))
+def _helium_refinement(level: Level, alone: bool) -> Refinement:
+    """The n = 2 lines carry most of the rate. Above them a weak line needs only its own cell."""
+    strong = level.name.endswith("1P")
+    if level.n == 2 or alone:
+        shape = (1e-5, 0.2, 3e-5) if strong else (6e-6, 0.8, 4e-5)
+    else:
+        shape = (6e-5, 0.5 * (level.n / 3) ** 0.7) if strong else (7e-5, 50.0)
+    return Refinement(level.energy, *shape)
 
 
 def helium_channels(atom: Atom, is_line: np.ndarray, helium: Helium, resolution: float) -> Channels:
     """The overlapping lines of He I, of the chosen levels."""
     kept = [level for level, line in zip(atom.levels, is_line, strict=True) if line]
     low = atom.levels[0].energy / 2 if helium.two_photon else 0.85 * kept[0].energy
-    refinements = [_helium_refinement(level.name, level.energy, level.n) for level in kept]
-    edges = frequency_grid(low, 1.05 * kept[-1].energy, refinements, t("Her", 0.02), t("Hew", 0.02), resolution)
+    refinements = [_helium_refinement(level, alone=len(kept) <= 3) for level in kept]
+    if not helium.line_scattering:  # nothing then smooths the field across a line
+        resolution *= 2
+    edges = frequency_grid(low, 1.05 * kept[-1].energy, refinements, 0.02, 0.02, resolution)
     channels = line_channels(atom, edges, is_line)
     if helium.two_photon:
         amplitude = two_photon.helium_amplitude()
@@ -96,12 +97,11 @@ def hydrogen_channels(atom: Atom, hydrogen: Hydrogen, resolution: float) -> Chan
     """The Lyman lines, and two-photon decay and Raman scattering from the ns and nd levels."""
     is_line = atom.column("l") == 1
     lyman = atom.column("energy")[is_line]
-    refinements = [
-        Refinement(energy, t("Lc", 2e-4), t("Lg", 0.15)) if n == 2 else Refinement(energy, t("Uc", 1e-3), t("Ug", 0.7))
-        for n, energy in enumerate(lyman, start=2)
-    ]
+    # Scattering flattens the field across the Doppler cores, and resolving them only adds rounding.
+    refinements = [Refinement(lyman[0], core=2e-4, growth=0.13)]
+    refinements += [Refinement(energy, core=1e-3, growth=0.7) for energy in lyman[1:]]
     top = const.H_IONIZATION * (1 - 1 / (hydrogen.shells + 0.5) ** 2)
-    edges = frequency_grid(lyman[0] / 2, top, refinements, t("Hr", 0.004), t("Hw", 0.008), resolution)
+    edges = frequency_grid(lyman[0] / 2, top, refinements, 0.003, 0.008, resolution)
     channels = line_channels(atom, edges, is_line)
 
     # A Lorentzian far from its line is not physical, and its Boltzmann factor would make it huge.

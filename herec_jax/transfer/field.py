@@ -21,7 +21,7 @@ from .channels import Channels
 from .radiation import Constants, Plasma, Radiation, Scalar, Spectrum, Trial, photon_states
 
 _BDF3 = (11 / 6, 3.0, -3 / 2, 1 / 3)  # the new field's weight, then those of the three before it
-_KERNEL_REACH = {Helium: 0.007, Hydrogen: 0.04}  # in ln nu, beyond the lowest lines
+_KERNEL_REACH = {Helium: 0.005, Hydrogen: 0.04}  # in ln nu, beyond the lowest lines
 _STIFF_SCATTERING = 1000.0  # scatterings per e-fold beyond which their loss term turns implicit
 
 
@@ -31,7 +31,6 @@ class Instant(NamedTuple):
     T: Float[ArrayLike, ""]
     inverse_step: Float[ArrayLike, ""]  # steps per e-fold of the expansion
     profile: Float[ArrayLike, "level cell"]
-    transposed: Float[ArrayLike, "cell level"]  # stored, since transposing costs ten products
     boltzmann: Float[ArrayLike, " level"]
     diffusion: Float[ArrayLike, " cell"]  # sum over lines of w (1 - p_d) A phi k T / m c^2
     to_ratio: Float[ArrayLike, " cell"]  # g / f: 1 over the cell mean of exp(-h nu / k T)
@@ -87,9 +86,15 @@ class Field(Radiation):
         absorbers, adjustment = plasma.ground * now.boltzmann, scales.first_decay * now.profile[0]
         per_e_fold = 1 / (plasma.hubble * scales.alpha**3)
         coupling = plasma.nuclei * per_e_fold * scales.cell / self.states
-        weights = jnp.vstack([trial, absorbers]) * scales.level
-        summed = coupling * (weights @ now.profile + weights[:, :1] * adjustment)
-        emission, absorption = summed[:2], summed[2]
+
+        def spread(weights: Array) -> Array:
+            """Over the cells, by each level's profile."""
+            weights = weights * scales.level
+            return coupling * (weights @ now.profile + weights[0] * adjustment)
+
+        first_trial = np.array([[True], [False]])
+        emission = jnp.where(first_trial, spread(trial[0]), spread(trial[1]))
+        absorption = spread(absorbers)
 
         scatterings = plasma.electrons * const.THOMSON * const.C / plasma.hubble
         diffusion = plasma.ground * coupling * now.diffusion * scales.alpha**2 * scales.m_e
@@ -113,7 +118,7 @@ class Field(Radiation):
             gain_rise += implicit * expected.rise
 
         # Emission follows the Wien spectrum across a cell, as absorption's mean over it assumes.
-        dx, first_trial = jnp.diff(self.edges) / now.T, np.array([[1.0], [0.0]])
+        dx = jnp.diff(self.edges) / now.T
         mean, rise = solve_cells(
             diffusion=diffusion / self.width,
             drift=diffusion / self.width * dx,
@@ -126,11 +131,11 @@ class Field(Radiation):
         def averaged(values: Array) -> Array:
             """Over each level's profile."""
             values, first_level = values * scales.cell, np.arange(absorbers.size) == 0
-            extra = first_level * (values * adjustment).sum(-1, keepdims=True)
-            return scales.level * (values @ now.transposed + extra)
+            return scales.level * (now.profile @ values + first_level * (adjustment @ values))
 
         emitted = (averaged(jnp.ones_like(dx)) + scales.free) * trial
-        return emitted - absorbers * averaged(mean * now.to_ratio), Spectrum(mean, rise)
+        seen = jnp.where(first_trial, *(averaged(f * now.to_ratio) for f in mean))
+        return emitted - absorbers * seen, Spectrum(mean, rise)
 
 
 def _kernel(
@@ -174,7 +179,6 @@ def build_field(
             T=atom.T,
             inverse_step=1 / step,
             profile=channels.profile,
-            transposed=channels.profile.transpose(0, 2, 1).copy(),
             boltzmann=atom.boltzmann(),
             diffusion=recoil_share * channels.scattering / width,
             to_ratio=np.exp(edges[:-1] / T) * dx / -np.expm1(-dx),
