@@ -17,7 +17,10 @@ COSMOLOGIES = [
 
 
 def changed(settings, helium=(), hydrogen=(), **others):
-    helium, hydrogen = replace(settings.helium, **dict(helium)), replace(settings.hydrogen, **dict(hydrogen))
+    helium, hydrogen = (
+        replace(settings.helium, **dict(helium)),
+        replace(settings.hydrogen, **dict(hydrogen)),
+    )
     return replace(settings, helium=helium, hydrogen=hydrogen, **others)
 
 
@@ -46,4 +49,9 @@ if __name__ == "__main__":
     print("| settings |", " | ".join(WINDOWS), "|\n|---|---|---|---|")
     for name, settings in CANDIDATES.items():
         error = np.abs(histories(settings) / converged - 1)
-        print(f"| {name} |", " | ".join(f"{error[:, w].max():.1e}" for w in WINDOWS.values()), "|", flush=True)
+        print(
+            f"| {name} |",
+            " | ".join(f"{error[:, w].max():.1e}" for w in WINDOWS.values()),
+            "|",
+            flush=True,
+        )

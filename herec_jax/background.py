@@ -43,7 +43,9 @@ def _matter_and_radiation(cosmology: Cosmology, z: Array) -> Array:
     """Their density in units of the critical one for h = 1."""
     # With N_eff below one species all of it is massive. The corner is rounded off over 0.02.
     massive = _MASSIVE_SHARE - 0.02 * jax.nn.softplus((_MASSIVE_SHARE - cosmology.N_eff) / 0.02)
-    mass = cosmology.m_nu * const.KELVIN_PER_EV / (_NEUTRINO_TEMPERATURE * cosmology.T_cmb * (1 + z))
+    mass = (
+        cosmology.m_nu * const.KELVIN_PER_EV / (_NEUTRINO_TEMPERATURE * cosmology.T_cmb * (1 + z))
+    )
     energy = (_FERMI_DIRAC * jnp.sqrt(_MOMENTA**2 + mass[..., None] ** 2)).sum(-1)
     neutrinos = 7 / 8 * (4 / 11) ** (4 / 3) * (cosmology.N_eff + massive * (energy - 1))
     radiation = photon_density(cosmology) * (1 + neutrinos) * (1 + z) ** 4

@@ -105,7 +105,9 @@ def solve_batch(
     size, tables, uniform = _size(cosmologies), stages(settings), is_uniform(cosmologies)
     varied = {name: value for name, value in cosmologies.numbers().items() if value.ndim}
     varied = varied or {"Yp": cosmologies.Yp[None]}
-    shared = as_arrays(cosmologies.replace(**{k: v for k, v in Cosmology().numbers().items() if k in varied}))
+    shared = as_arrays(
+        cosmologies.replace(**{k: v for k, v in Cosmology().numbers().items() if k in varied})
+    )
     if validity.is_traced((cosmologies, jax.numpy.zeros(()))):
         return _rows(varied, shared, settings, tables, uniform)
 
@@ -117,7 +119,9 @@ def solve_batch(
         sharding = NamedSharding(mesh, PartitionSpec(*axes))
         return jax.make_array_from_callback(values.shape, sharding, lambda index: values[index])
 
-    everywhere = jax.tree.map(lambda x: place(np.asarray(x)) if eqx.is_array(x) else x, (shared, tables))
+    everywhere = jax.tree.map(
+        lambda x: place(np.asarray(x)) if eqx.is_array(x) else x, (shared, tables)
+    )
 
     def solve_chunk(start: int) -> History:
         index = np.minimum(np.arange(start, start + chunk), size - 1)  # the last row pads

@@ -40,7 +40,9 @@ def _number(text: str) -> float:
 
 
 def _arguments(argv: Sequence[str]) -> argparse.Namespace:
-    parser = _Parser("herec", _USAGE, "The recombination history x_e(z) and T_m(z).", allow_abbrev=False)
+    parser = _Parser(
+        "herec", _USAGE, "The recombination history x_e(z) and T_m(z).", allow_abbrev=False
+    )
     options = []
 
     def option(group: Any, name: str, help: str, **how: Any) -> None:
@@ -62,11 +64,15 @@ def _arguments(argv: Sequence[str]) -> argparse.Namespace:
     option(cosmology, "--expansion", "a table of z and H in km/s/Mpc", type=Path, metavar="FILE")
 
     # argparse takes a value such as -1e-3 for an option, but not after a space.
-    argv = [f" {word}" if word[:1] == "-" and to_number(word) is not None else word for word in argv]
+    argv = [
+        f" {word}" if word[:1] == "-" and to_number(word) is not None else word for word in argv
+    ]
     args, extra = parser.parse_known_intermixed_args(argv)
     for word in (word.partition("=")[0] for word in extra if word.startswith("-")):
         if ours := SPELLINGS.get(plain(word)):
-            raise ValueError(f"unknown option {word!r}: did you mean '--{ours.replace('H0', 'h')}'?")
+            raise ValueError(
+                f"unknown option {word!r}: did you mean '--{ours.replace('H0', 'h')}'?"
+            )
         raise ValueError(unknown("option", word, options))
     args.words += extra
     if args.words and args.words[0] not in ("run", "sweep"):
@@ -81,7 +87,9 @@ def _flags(args: argparse.Namespace) -> dict[str, float]:
 
 
 def _with_expansion(cosmology: Cosmology, args: argparse.Namespace) -> Cosmology:
-    return cosmology.replace(expansion=read_expansion(args.expansion)) if args.expansion else cosmology
+    return (
+        cosmology.replace(expansion=read_expansion(args.expansion)) if args.expansion else cosmology
+    )
 
 
 def _settings(args: argparse.Namespace, otherwise: Settings) -> Settings:
@@ -126,7 +134,9 @@ def _summary(history: History) -> str:
     rows = zip(z, np.asarray(history.x_e(z)), np.asarray(history.T_m(z)), strict=True)
     table = [f"{z:8g} {x_e:12.6g} {T_m:12.6g}" for z, x_e, T_m in rows]
     scales = f"z_star = {history.z_star:.2f}, z_drag = {history.z_drag:.2f}, r_drag = {history.r_drag:.2f} Mpc"
-    return "\n".join([repr(history.cosmology), f"{'z':>8} {'x_e':>12} {'T_m (K)':>12}", *table, scales])
+    return "\n".join(
+        [repr(history.cosmology), f"{'z':>8} {'x_e':>12} {'T_m (K)':>12}", *table, scales]
+    )
 
 
 def _solve_one(args: argparse.Namespace) -> None:
@@ -182,7 +192,9 @@ def _sweep(args: argparse.Namespace) -> None:
     for name, values in table.parameters.items():  # a whole column out of range is a wrong unit
         if not ((values >= PARAMETERS[name].low) & (values <= PARAMETERS[name].high)).any():
             raise ValueError(problem(0))
-    ok = sweep(table, args.output, base, _settings(args, Settings()), _redshifts(args), args.overwrite)
+    ok = sweep(
+        table, args.output, base, _settings(args, Settings()), _redshifts(args), args.overwrite
+    )
     for row in np.flatnonzero(~ok)[:10]:
         print(f"herec: note: {problem(row)}", file=sys.stderr)
     print(f"wrote {args.output}: {ok.sum()} of {ok.size} rows are ok")

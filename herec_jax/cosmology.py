@@ -49,7 +49,7 @@ def check_range(name: str, value: float) -> None:
     _, low, high, meaning = PARAMETERS[name]
     if low <= value <= high:
         return
-    message = f"{name} = {value:g} is outside its range {low:g} to {high:g} ({meaning})"
+    message = f"{name} = {value:.12g} is outside its range {low:g} to {high:g} ({meaning})"
     if name in ("Yp", "h") and value > 5 and low <= value / 100 <= high:
         message += f"; did you mean {value / 100:g}?"
     elif name == "p_ann" and value > 1e-15:
@@ -66,7 +66,7 @@ def _number(name: str, value: Any) -> Any:
         raise ValueError(f"{name} = {value!r} is not a real number")
     if array.ndim:
         return array.astype(float)
-    # The shortest decimal of a float32 would differ from what the same number gives when traced.
+    # Compared in its own precision, so that a limit that was rounded to float32 is in range.
     low, high = np.array(PARAMETERS[name][1:3], dtype=np.result_type(array, 1.0))
     if not low <= array <= high:
         check_range(name, float(array))
@@ -156,7 +156,9 @@ class Cosmology(eqx.Module):
         def text(value: Any) -> str:
             if isinstance(value, jax.core.Tracer) or not eqx.is_array_like(value):
                 return eqx.tree_pformat(value)
-            return np.array2string(np.asarray(value), threshold=6, formatter={"all": "{:.7g}".format})
+            return np.array2string(
+                np.asarray(value), threshold=6, formatter={"all": "{:.7g}".format}
+            )
 
         usual = list(PARAMETERS)[:7]
         shown = {
@@ -164,5 +166,7 @@ class Cosmology(eqx.Module):
             for name, value in self.numbers().items()
             if name in usual or text(value) != text(PARAMETERS[name].default)
         }
-        shown |= {n: text(f) for n in ("expansion", "deposition") if (f := getattr(self, n)) is not None}
+        shown |= {
+            n: text(f) for n in ("expansion", "deposition") if (f := getattr(self, n)) is not None
+        }
         return f"Cosmology({', '.join(f'{name}={value}' for name, value in shown.items())})"

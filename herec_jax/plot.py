@@ -66,7 +66,10 @@ def escape_probabilities(
 
 
 def spectra(
-    history: History, z: Sequence[float] = (2000, 2300, 2600), atom: str = "helium", ax: Axes | None = None
+    history: History,
+    z: Sequence[float] = (2000, 2300, 2600),
+    atom: str = "helium",
+    ax: Axes | None = None,
 ) -> Axes:
     """The distortion of the photon occupation number, at several redshifts."""
     ax, photons = _axes(ax, "frequency (PHz)", r"$\Delta n$"), history.photons(atom)

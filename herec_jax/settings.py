@@ -128,8 +128,8 @@ class Settings(_Options):
         resolution: Scales the number of frequency cells and of time steps, from 0.4 to 4.
     """
 
-    helium: Helium = Helium()  # noqa: RUF009 (frozen)
-    hydrogen: Hydrogen = Hydrogen()  # noqa: RUF009
+    helium: Helium = Helium()
+    hydrogen: Hydrogen = Hydrogen()
     resolution: float = 1.0
 
     def __post_init__(self) -> None:
@@ -144,7 +144,7 @@ class Settings(_Options):
     @classmethod
     def fast(cls) -> "Settings":
         """The cheapest settings within 3e-4 in x_e of `reference`."""
-        return cls(Helium(shells=4, electron_scattering="kernel"), Hydrogen(shells=4, electron_scattering="none"), 0.6)
+        return cls(Helium(shells=3), Hydrogen(shells=4, electron_scattering="none"), 0.6)
 
     @classmethod
     def reference(cls) -> "Settings":

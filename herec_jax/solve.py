@@ -90,9 +90,8 @@ def solve(cosmology: Cosmology, settings: Settings = Settings()) -> History:  # 
     for name, value in cosmology.numbers().items():
         if value.ndim:
             raise ValueError(f"{name} has shape {value.shape}: use solve_batch or jax.vmap")
-    history = (solve_uniform if is_uniform(cosmology) else solve_zones)(
-        cosmology, settings, stages(settings)
-    )
+    solver = solve_uniform if is_uniform(cosmology) else solve_zones
+    history = solver(cosmology, settings, stages(settings))
     if not validity.is_traced((cosmology, history.ok)) and not history.ok:
         validity.explain(cosmology)
     return history

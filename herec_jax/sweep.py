@@ -57,14 +57,19 @@ def _load(path: Path) -> dict[str, np.ndarray] | None:
 def _solve_block(cosmologies: Cosmology, settings: Settings, z: np.ndarray, path: Path) -> None:
     history = solve_batch(cosmologies, settings, progress=False)
     scales = (history.z_star, history.z_drag, history.r_drag)
-    results: dict = dict(zip(_RESULTS, (history.ok, history.x_e(z), history.T_m(z), *scales), strict=True))
+    results: dict = dict(
+        zip(_RESULTS, (history.ok, history.x_e(z), history.T_m(z), *scales), strict=True)
+    )
     with whole(path) as temporary:
         np.savez(temporary, **results)
 
 
 def _describe(file: h5py.File, table: SweepTable, base: Cosmology, settings: Settings) -> None:
     file.attrs["format"], file.attrs["format_version"] = "herec_jax sweep", FORMAT_VERSION
-    file.attrs["herec_jax_version"], file.attrs["settings"] = __version__, json.dumps(asdict(settings))
+    file.attrs["herec_jax_version"], file.attrs["settings"] = (
+        __version__,
+        json.dumps(asdict(settings)),
+    )
     for name in PARAMETERS:
         values = table.parameters.get(name, getattr(base, name))
         file[f"parameters/{name}"] = np.broadcast_to(values, len(table.lines))
@@ -90,7 +95,9 @@ def sweep(
     folder = output.with_name(f"{output.name}.{fingerprint[:12]}.parts")
     if not _finished(output, fingerprint):
         if output.exists() and not overwrite:
-            raise ValueError(f"{output} exists and is not this sweep: add --overwrite to replace it")
+            raise ValueError(
+                f"{output} exists and is not this sweep: add --overwrite to replace it"
+            )
         folder.mkdir(exist_ok=True)
         rows = min(max(_BLOCK_VALUES // z.size, 1), 256)
         blocks = {start: folder / f"{start}.npz" for start in range(0, size, rows)}

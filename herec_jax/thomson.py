@@ -17,7 +17,9 @@ from .cosmology import Cosmology
 
 Integrand = Callable[[Array], Array]
 
-_EDGES = np.concatenate([np.arange(0, 5.5, 0.25), np.arange(5.5, 9.5, 0.04), np.arange(9.5, 27, 0.5)])
+_EDGES = np.concatenate(
+    [np.arange(0, 5.5, 0.25), np.arange(5.5, 9.5, 0.04), np.arange(9.5, 27, 0.5)]
+)
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(4)
 
 

@@ -54,7 +54,9 @@ def sanitize(cosmology: Cosmology) -> tuple[Cosmology, Bool[Array, ""]]:
         # A limit that was rounded to float32 is still in range.
         good &= (value >= low - 1e-7 * abs(low)) & (value <= high + 1e-7 * abs(high))
     numbers = cosmology.numbers().items()
-    return cosmology.replace(**{k: jnp.where(good, v, PARAMETERS[k].default) for k, v in numbers}), good
+    return cosmology.replace(
+        **{k: jnp.where(good, v, PARAMETERS[k].default) for k, v in numbers}
+    ), good
 
 
 def explain(cosmology: Cosmology) -> None:

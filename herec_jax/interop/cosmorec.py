@@ -49,7 +49,9 @@ def _values(path: Path) -> tuple[dict[str, float], list[str]]:
     words = []
     for position, line in enumerate(read_lines(path), start=1):
         found = [word for word in re.split(r"[\s;]+", without_comment(line)) if word]
-        if words or (found and to_number(found[0]) is not None):  # text above the numbers is a title
+        if words or (
+            found and to_number(found[0]) is not None
+        ):  # text above the numbers is a title
             words += [(word, f"{path}, line {position}") for word in found]
     if len(words) < len(_NAMES) + 2:
         raise ValueError(f"{path} has {len(words)} values, and a CosmoRec parameter file has 26")
@@ -58,10 +60,14 @@ def _values(path: Path) -> tuple[dict[str, float], list[str]]:
         values[name] = value = number(word, f"value {i} ({name})", where)
         if name in _SWITCHES and not (value.is_integer() and int(value) in _SWITCHES[name]):
             low, high = _SWITCHES[name][0], _SWITCHES[name][-1]
-            raise ValueError(f"{where}: value {i} ({name}) is {word}, not an integer from {low} to {high}")
+            raise ValueError(
+                f"{where}: value {i} ({name}) is {word}, not an integer from {low} to {high}"
+            )
     (folder, where), (suffix, _) = words[len(_NAMES) : len(_NAMES) + 2]
     if to_number(folder) is not None:
-        raise ValueError(f"{where}: value 25 is the output folder, not {folder}; is there one value too many?")
+        raise ValueError(
+            f"{where}: value 25 is the output folder, not {folder}; is there one value too many?"
+        )
     return values, [folder, suffix]
 
 
@@ -82,9 +88,13 @@ def _cosmology(v: dict[str, float], overrides: dict[str, float], notes: list[str
     cosmology = Cosmology(**(given | overrides))
     closure = 1 - v["Omega_m"] - v["Omega_k"]
     if v["Omega_Lambda"] > 0 and abs(v["Omega_Lambda"] - closure) > 1e-3:
-        notes.append(f"Omega_Lambda = {v['Omega_Lambda']:g} does not close the budget: {closure:.4g} was used")
+        notes.append(
+            f"Omega_Lambda = {v['Omega_Lambda']:g} does not close the budget: {closure:.4g} was used"
+        )
     if v["f_ann"] and "p_ann" not in overrides:
-        unit_power = background.annihilation_power(cosmology) / background.hydrogen_density(cosmology)
+        unit_power = background.annihilation_power(cosmology) / background.hydrogen_density(
+            cosmology
+        )
         if not unit_power:
             raise ValueError("annihilation needs dark matter: Omega_m equals Omega_b")
         cosmology = cosmology.replace(p_ann=v["f_ann"] / unit_power)
@@ -108,22 +118,32 @@ def _helium(v: dict[str, float], notes: list[str]) -> Helium:
         return Helium(shells=shells, transfer="sobolev")
     if feedback != (-shells if absorption else shells):
         between = "with" if absorption else "without"
-        notes.append(f"helium feedback was used for all {shells} shells, {between} absorption between lines")
+        notes.append(
+            f"helium feedback was used for all {shells} shells, {between} absorption between lines"
+        )
     return Helium(shells=shells, transfer="isolated", continuum_absorption=bool(absorption))
 
 
 def _hydrogen(v: dict[str, float], notes: list[str]) -> Hydrogen:
-    shells, two_photon, raman = (min(int(v[k]), 8) for k in ("hydrogen_shells", "two_photon", "raman"))
+    shells, two_photon, raman = (
+        min(int(v[k]), 8) for k in ("hydrogen_shells", "two_photon", "raman")
+    )
     if v["hydrogen_shells"] > 8:
         notes.append("9p and 10p have no line here: 8 hydrogen shells were used")
     if v["n_max"] != 500:
-        notes.append(f"hydrogen's effective rates cannot stop at n = {v['n_max']:g}: n = 500 was used")
+        notes.append(
+            f"hydrogen's effective rates cannot stop at n = {v['n_max']:g}: n = 500 was used"
+        )
     if not v["transfer"]:
         return Hydrogen(shells=shells, transfer="sobolev")
     if v["corrections_2s"] == 1 or (v["corrections_2s"] == 0 and two_photon > 2):
-        notes.append("the 2s corrections cannot be taken apart: stimulated decay and feedback were used")
+        notes.append(
+            "the 2s corrections cannot be taken apart: stimulated decay and feedback were used"
+        )
     two_photon = max(two_photon, 2) if v["corrections_2s"] or two_photon > 2 else 0
-    return Hydrogen(shells, "full", "fokker-planck", two_photon_shells=two_photon, raman_shells=raman)
+    return Hydrogen(
+        shells, "full", "fokker-planck", two_photon_shells=two_photon, raman_shells=raman
+    )
 
 
 def read_cosmorec(path: str | Path, **overrides: float) -> CosmoRecRun:

@@ -57,7 +57,9 @@ class _File:
         for other in others:
             assert first and other
             if other.text != first.text and other.value != first.value:
-                raise ValueError(f"{other.where}: {other.key} contradicts {first.key} at {first.where}")
+                raise ValueError(
+                    f"{other.where}: {other.key} contradicts {first.key} at {first.where}"
+                )
         return first
 
     def value(self, name: str, default: float) -> float:
@@ -66,7 +68,9 @@ class _File:
     def one_of(self, *names: str) -> tuple[str, Entry] | tuple[None, None]:
         given = [(name, entry) for name in names if (entry := self.get(name))]
         if len(given) > 1:
-            raise ValueError(f"{given[1][1].where}: give {given[0][1].key} or {given[1][1].key}, not both")
+            raise ValueError(
+                f"{given[1][1].where}: give {given[0][1].key} or {given[1][1].key}, not both"
+            )
         return given[0] if given else (None, None)
 
     def each(self, name: str) -> list[float]:
@@ -74,7 +78,11 @@ class _File:
         if not (entry := self.get(name)):
             return []
         several = self.value("nncdm", 1) > 1 or to_number(entry.text) is None
-        parts = re.split(r",\s+|\s+" if ", " in entry.text else r"[,\s]+", entry.text) if several else [entry.text]
+        parts = (
+            re.split(r",\s+|\s+" if ", " in entry.text else r"[,\s]+", entry.text)
+            if several
+            else [entry.text]
+        )
         return [number(part, entry.key, entry.where) for part in parts]
 
 
@@ -92,7 +100,9 @@ def _neutrinos(file: _File, h: float, T_cmb: float, notes: list[str]) -> dict[st
         temperatures = file.each("tncdm") or [_CLASS_NEUTRINO_TEMPERATURE] * count
         masses = file.each("mncdm") if count else []
         if count and not count == len(masses) == len(weights) == len(temperatures):
-            raise ValueError(f"{file.entries['nncdm'][0].where}: N_ncdm = {count} needs as many m_ncdm")
+            raise ValueError(
+                f"{file.entries['nncdm'][0].where}: N_ncdm = {count} needs as many m_ncdm"
+            )
         massive = [(w, T, m) for w, T, m in zip(weights, temperatures, masses, strict=False)]
         found["m_nu"], species = sum(w * m for w, _, m in massive), sum(w for w, _, _ in massive)
         if not file.get("N_eff"):
@@ -107,15 +117,22 @@ def _densities(file: _File, h: float, m_nu: float) -> dict[str, float]:
     use_physical = file.get("usephysical")
     if use_physical and use_physical.text.lower().strip(".").startswith("f"):
         given = {"omega_b": file.get("omegabaryon")}
-        given["omega_cdm"] = next((e for e in file.entries.get("omega_cdm", []) if plain(e.key) == "omegacdm"), None)
+        given["omega_cdm"] = next(
+            (e for e in file.entries.get("omega_cdm", []) if plain(e.key) == "omegacdm"), None
+        )
         return {name: omega_from_Omega(entry.value, h) for name, entry in given.items() if entry}
     found = {}
-    for name, *others in (("omega_b", "Omega_b"), ("omega_cdm", "Omega_cdm", "Omega_c", "omegam", "Omega_m")):
+    for name, *others in (
+        ("omega_b", "Omega_b"),
+        ("omega_cdm", "Omega_cdm", "Omega_c", "omegam", "Omega_m"),
+    ):
         key, entry = file.one_of(name, *others)
         if key and entry:
             found[name] = omega_from_Omega(entry.value, h) if key[0] == "O" else entry.value
             if key.endswith(("am", "_m")):
-                found[name] -= found.get("omega_b", PARAMETERS["omega_b"].default) + m_nu / _NEUTRINO_EV
+                found[name] -= (
+                    found.get("omega_b", PARAMETERS["omega_b"].default) + m_nu / _NEUTRINO_EV
+                )
     return found
 
 
@@ -143,9 +160,13 @@ def read_ini(path: str | Path, **overrides: float) -> tuple[Cosmology, list[str]
         spellings = [key for key, ours in SPELLINGS.items() if ours in (name, name == "h" and "H0")]
         for key, (entry, *_) in file.entries.items():
             if key not in SPELLINGS.values() and nearest(key, spellings, cutoff=0.8):
-                raise ValueError(f"{entry.where}: unknown key {entry.key!r}; did you mean {name!r}?")
+                raise ValueError(
+                    f"{entry.where}: unknown key {entry.key!r}; did you mean {name!r}?"
+                )
         if name == "Yp" or (name == "h" and any("theta" in key for key in file.entries)):
-            raise ValueError(f"{path} has no number for {name}, and it is not derived here: give --{name}")
+            raise ValueError(
+                f"{path} has no number for {name}, and it is not derived here: give --{name}"
+            )
         notes.append(f"{name} is not in the file: {PARAMETERS[name].default:g} was used")
     for key, ours in _NOT_READ.items():
         if (entry := file.get(key)) and entry.value != PARAMETERS[ours].default:

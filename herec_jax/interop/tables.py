@@ -51,9 +51,13 @@ class _Table(NamedTuple):
         for i, cell in enumerate(self.header.cells):
             name, unit = meaning(cell), _name_and_unit(cell)[1]
             if name in found:
-                raise ValueError(f"{where}: {self.header.cells[found[name]]!r} and {cell!r} are both {name}")
+                raise ValueError(
+                    f"{where}: {self.header.cells[found[name]]!r} and {cell!r} are both {name}"
+                )
             if name and unit not in ("", "z", _UNITS.get(name)):
-                raise ValueError(f"{where}: the unit of {cell!r} must be {_UNITS.get(name, 'absent')}")
+                raise ValueError(
+                    f"{where}: the unit of {cell!r} must be {_UNITS.get(name, 'absent')}"
+                )
             if name:
                 found[name] = i
         return found
@@ -88,7 +92,11 @@ def _rows(lines: list[str], delimiter: str, path: Path) -> Iterator[_Row]:
 
 
 def _inside_quotes(line: str, delimiter: str) -> bool:
-    return '"' in line and bool(re.search(rf'(^|{re.escape(delimiter)}) *"([^"]|"")*$', line)) and line.count('"') % 2 == 1
+    return (
+        '"' in line
+        and bool(re.search(rf'(^|{re.escape(delimiter)}) *"([^"]|"")*$', line))
+        and line.count('"') % 2 == 1
+    )
 
 
 def _find_header(rows: list[_Row], meaning: Callable[[str], str | None]) -> tuple[int, int]:
@@ -99,9 +107,17 @@ def _find_header(rows: list[_Row], meaning: Callable[[str], str | None]) -> tupl
     best = (0, 0)
     for i, row in enumerate(rows):
         known = [k for k, cell in enumerate(row.cells) if meaning(cell)]
-        if known and len(known) >= best[0] and not (row.is_comment and best[0] and not rows[best[1]].is_comment):
+        if (
+            known
+            and len(known) >= best[0]
+            and not (row.is_comment and best[0] and not rows[best[1]].is_comment)
+        ):
             best = (len(known), i)
-        elif best[0] and not row.is_comment and any(to_number(cell) is not None for cell in row.cells):
+        elif (
+            best[0]
+            and not row.is_comment
+            and any(to_number(cell) is not None for cell in row.cells)
+        ):
             break
     return best
 
@@ -133,7 +149,9 @@ def _read(path: Path, meaning: Callable[[str], str | None], lines: list[str]) ->
         elif row.cells[:width] != header.cells:
             beyond = [cell for cell in row.cells[width:] if cell]
             if len(row.cells) < width or (beyond and not beyond[0].startswith(COMMENT_MARKS)):
-                raise ValueError(f"{table.where(row)} has {len(row.cells)} cells under {width} names")
+                raise ValueError(
+                    f"{table.where(row)} has {len(row.cells)} cells under {width} names"
+                )
             table.rows.append(row)
     if not table.rows:
         raise ValueError(f"{table.where(header)}: there are no rows under the header")
@@ -154,14 +172,18 @@ def _parameter(cell: str) -> str | None:
 
 def _check_names(table: _Table) -> None:
     cells, where = table.header.cells, table.where(table.header)
-    capitalized = all(cell[:1] == cell[:1].upper() for cell in cells) and ("Label" in cells or "H" in cells)
+    capitalized = all(cell[:1] == cell[:1].upper() for cell in cells) and (
+        "Label" in cells or "H" in cells
+    )
     for cell in cells:
         name = _name_and_unit(cell)[0]
         if name in FRACTIONS and not capitalized:
             raise ValueError(
                 f"{where}: {name!r} may or may not include h^2; give Omega h^2 as {FRACTIONS[name]!r}"
             )
-        if not _parameter(cell) and (match := nearest(plain(name), SPELLINGS, cutoff=0.7) or _swapped(name)):
+        if not _parameter(cell) and (
+            match := nearest(plain(name), SPELLINGS, cutoff=0.7) or _swapped(name)
+        ):
             raise ValueError(
                 f"{where}: column {cell!r} is not a parameter; did you mean {SPELLINGS[match]!r}? "
                 "If it is a label, give it another name"

@@ -49,7 +49,11 @@ def _source(o: Opacities, reciprocal: bool) -> _Source:
         # Half are drawn evenly over the slabs, which crowd around the line, and half where hydrogen
         # lets them reach it.
         offset = np.asarray(o.edges)[1:]
-        reach = wanted * np.exp(-o.destruction * np.abs(offset)) * np.where(offset > 0, 1, np.exp(offset / 0.003))
+        reach = (
+            wanted
+            * np.exp(-o.destruction * np.abs(offset))
+            * np.where(offset > 0, 1, np.exp(offset / 0.003))
+        )
         chance = (1 / width.size + reach / reach.sum()) / 2
     return _Source(np.cumsum(chance), wanted / chance)
 
@@ -102,7 +106,9 @@ def escape_probability(
     o, batch = opacities(medium, line_scattering), _LANES * _IN_A_ROW
     tables = jax.device_put((o, _source(o, estimator == "reciprocal")))
     batches, sums, key = -(-photons // batch), np.zeros(2), jax.random.key(seed)
-    for i in tqdm(range(batches), medium.line, unit_scale=batch, unit="photon", disable=not progress, delay=2):
+    for i in tqdm(
+        range(batches), medium.line, unit_scale=batch, unit="photon", disable=not progress, delay=2
+    ):
         sums += np.asarray(_absorbed(*tables, jax.random.fold_in(key, i)))
     mean, square = sums / (batches * batch)
     error = np.sqrt((square - mean**2) / (batches * batch - 1))

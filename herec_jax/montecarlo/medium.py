@@ -42,8 +42,15 @@ def medium(history: History, line: str, z: float, electron_scattering: bool = Tr
     cosmology = history.cosmology
     if line not in _LINES:
         raise ValueError(unknown("line", line, _LINES))
-    if history.ok.ndim or cosmology.alpha_ratio != 1 or cosmology.m_e_ratio != 1 or not cosmology.Yp:
-        raise ValueError("the Monte Carlo takes one history, with helium and the standard constants")
+    if (
+        history.ok.ndim
+        or cosmology.alpha_ratio != 1
+        or cosmology.m_e_ratio != 1
+        or not cosmology.Yp
+    ):
+        raise ValueError(
+            "the Monte Carlo takes one history, with helium and the standard constants"
+        )
     low, high = HELIUM_TEMPERATURES[[0, -1]] / float(cosmology.T_cmb) - 1
     if not low <= z <= high:
         raise ValueError(f"z = {z:g} is outside its range {low:.0f} to {high:.0f}")

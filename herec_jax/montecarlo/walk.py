@@ -88,7 +88,9 @@ def _dipole_cosine(random: Photons) -> Photons:
     return 2 * jnp.sinh(jnp.arcsinh(4 * random - 2) / 3)
 
 
-def event(o: Opacities, xi: Photons, waiting: Flags, key: Array) -> tuple[Photons, Flags, Flags, Flags]:
+def event(
+    o: Opacities, xi: Photons, waiting: Flags, key: Array
+) -> tuple[Photons, Flags, Flags, Flags]:
     """Fly to the next interaction, and act on it.
 
     A photon that is `waiting` has met an atom whose velocity is still to be drawn. Returns the new

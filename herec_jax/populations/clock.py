@@ -7,7 +7,6 @@ import numpy as np
 from jaxtyping import Float
 from scipy.special import erf
 
-
 START = 5  # nodes in Saha equilibrium with which a multistep method begins
 
 

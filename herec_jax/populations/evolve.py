@@ -37,7 +37,9 @@ class Track(NamedTuple):
         early, late = time < nodes[0], time > nodes[-1]
         inside = jnp.where(early, nodes[0], jnp.where(late, nodes[-1], time))
         shape = self.slope.shape[:-1] + (1,) * time.ndim
-        slope = jnp.where(early, self.slope[..., 0].reshape(shape), self.slope[..., -1].reshape(shape))
+        slope = jnp.where(
+            early, self.slope[..., 0].reshape(shape), self.slope[..., -1].reshape(shape)
+        )
         return hermite(inside, nodes, self.value, self.slope) + slope * jnp.expm1(time - inside)
 
 
@@ -50,8 +52,12 @@ class Record(NamedTuple):
     field: Float[Array, "step cell"]
 
 
-def record(plasma: Plasma, escape: levels.Escape, populations: Array, memory: levels.Memory) -> Record:
-    return Record(plasma, populations, escape.slope * populations + escape.offset, memory.photons.mean[0])
+def record(
+    plasma: Plasma, escape: levels.Escape, populations: Array, memory: levels.Memory
+) -> Record:
+    return Record(
+        plasma, populations, escape.slope * populations + escape.offset, memory.photons.mean[0]
+    )
 
 
 def _march(step: Callable, start: Any, inputs: Any) -> Any:
@@ -108,7 +114,10 @@ def evolve_helium(stage: Stage, gas: Gas) -> tuple[Track, Record]:
         drive = n_H * (x_HII + helium * x) * x - network.saha * sigmoid(-past[0, 0])
         populations = response.per_drive * drive + response.fed
         memory = levels.remember(memory, escape, network.shape, populations, response.per_drive)
-        return (past, memory), ((past[0], derivative(past)), record(plasma, escape, populations, memory))
+        return (past, memory), (
+            (past[0], derivative(past)),
+            record(plasma, escape, populations, memory),
+        )
 
     background = tuple(x[START:] for x in (clock.step, density, hubble, hydrogen_saha))
     inputs = (background, stage.network, radiation.instants, radiation.delay)
@@ -155,11 +164,15 @@ def _advance(
     compton = _COMPTON * now.T**4 * gas.cosmology.alpha_ratio**5 * x_e / now.hubble
     particles = 1 + gas.helium + x_e
     temperature = (-1 - compton / particles, (compton + heat / (1.5 * now.T)) / particles, 0.0)
-    both = (jnp.where(np.array([True, False]), *pair) for pair in zip(ionized, temperature, strict=True))
+    both = (
+        jnp.where(np.array([True, False]), *pair) for pair in zip(ionized, temperature, strict=True)
+    )
     return advance(Balance(*(now.dt * pair for pair in both)), past, iterations=2)
 
 
-def evolve_hydrogen(hydrogen: HydrogenStage, gas: Gas, x_HeII: Array) -> tuple[Track, Track, Record]:
+def evolve_hydrogen(
+    hydrogen: HydrogenStage, gas: Gas, x_HeII: Array
+) -> tuple[Track, Track, Record]:
     """The logit of H II / H and ln(T_m / T_gamma), given He II at the nodes of the clock."""
     stage, clock = hydrogen.stage, hydrogen.clock
     radiation, T = stage.radiation, jnp.exp(-clock.time)
@@ -168,7 +181,11 @@ def evolve_hydrogen(hydrogen: HydrogenStage, gas: Gas, x_HeII: Array) -> tuple[T
     log_ratio = HYDROGEN.log_saha(T[:START]) - jnp.log(density[:START])
     start = jnp.stack([saha_logit(log_ratio, 1.0, x_HeII[:START])[::-1], jnp.zeros(START)], axis=1)
     columns = (clock.step, T, gas.redshift(clock.time), density, gas.hubble(clock.time), x_HeII)
-    epochs = _Epoch(*(x[START:] for x in columns), hydrogen.case_b, _case_b(hydrogen.case_b, -clock.time[START:]))
+    epochs = _Epoch(
+        *(x[START:] for x in columns),
+        hydrogen.case_b,
+        _case_b(hydrogen.case_b, -clock.time[START:]),
+    )
     is_2p = jnp.arange(radiation.delay.shape[1]) == 1
 
     def with_transfer(carry: tuple[Past, levels.Memory], inputs: Any) -> Any:
@@ -188,7 +205,10 @@ def evolve_hydrogen(hydrogen: HydrogenStage, gas: Gas, x_HeII: Array) -> tuple[T
         drive = cooled * now.density * (x + now.x_HeII) * x - network.saha * sigmoid(-past[0, 0])
         populations = response.per_drive * drive + response.fed
         memory = levels.remember(memory, escape, network.shape, populations, response.per_drive)
-        return (past, memory), ((past[0], derivative(past)), record(plasma, escape, populations, memory))
+        return (past, memory), (
+            (past[0], derivative(past)),
+            record(plasma, escape, populations, memory),
+        )
 
     def freezing_out(past: Past, now: _Epoch) -> tuple[Past, tuple[State, State]]:
         x_e, ground, case_b, deposit = _expected(gas, now, past)
@@ -196,9 +216,13 @@ def evolve_hydrogen(hydrogen: HydrogenStage, gas: Gas, x_HeII: Array) -> tuple[T
         return past, (past[0], derivative(past))
 
     count = radiation.delay.shape[0]
-    early, late = (jax.tree.map(lambda x, s=s: x[s], epochs) for s in (jnp.s_[:count], jnp.s_[count:]))
+    early, late = (
+        jax.tree.map(lambda x, s=s: x[s], epochs) for s in (jnp.s_[:count], jnp.s_[count:])
+    )
     inputs = (early, stage.network, radiation.instants, radiation.delay)
-    (past, _), (steps, records) = _march(with_transfer, (start, levels.no_memory(radiation)), inputs)
+    (past, _), (steps, records) = _march(
+        with_transfer, (start, levels.no_memory(radiation)), inputs
+    )
     ionized, temperature = _tracks(clock, start, steps, _march(freezing_out, past, late)[1])
     return ionized, temperature, records
 
@@ -218,7 +242,9 @@ def evolve(tables: Stages, gas: Gas) -> Solution:
     return Solution(helium, hydrogen, temperature, helium_record, hydrogen_record)
 
 
-def follow(stage: Stage, gas: Gas, plasma: Plasma, populations: Float[Array, "step level"]) -> Record:
+def follow(
+    stage: Stage, gas: Gas, plasma: Plasma, populations: Float[Array, "step level"]
+) -> Record:
     """The transfer alone, for populations that are given at each step."""
     radiation = stage.radiation
     scales = radiation.scales(gas.constants())

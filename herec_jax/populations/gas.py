@@ -40,7 +40,9 @@ class Gas(eqx.Module):
         return background.helium_abundance(self.cosmology)
 
     def constants(self, two_photon: ArrayLike = 1.0) -> Constants:
-        return Constants(self.cosmology.alpha_ratio, self.cosmology.m_e_ratio, jnp.asarray(two_photon))
+        return Constants(
+            self.cosmology.alpha_ratio, self.cosmology.m_e_ratio, jnp.asarray(two_photon)
+        )
 
     def time(self, z: Array) -> Array:
         return jnp.log(self.energy_scale / self.cosmology.T_cmb) - jnp.log1p(z)
@@ -68,6 +70,10 @@ class Gas(eqx.Module):
         if cosmology.deposition is not None:
             shares = tuple(a + b for a, b in zip(shares, cosmology.deposition(z, x_e), strict=True))
         nuclei = background.hydrogen_density(cosmology) * (1 + z) ** 3
-        unit = const.KELVIN_PER_EV / (nuclei * hubble * cosmology.alpha_ratio**3 * self.energy_scale**2)
+        unit = const.KELVIN_PER_EV / (
+            nuclei * hubble * cosmology.alpha_ratio**3 * self.energy_scale**2
+        )
         ionization, excitation, heat = (unit * share for share in shares)
-        return Deposit(ionization / const.H_IONIZATION, excitation / (0.75 * const.H_IONIZATION), heat)
+        return Deposit(
+            ionization / const.H_IONIZATION, excitation / (0.75 * const.H_IONIZATION), heat
+        )

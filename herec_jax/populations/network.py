@@ -104,4 +104,6 @@ def respond(network: Network, escape: Escape, excitation: ArrayLike = 0.0) -> Re
     matrix = network.matrix + jnp.diag(escape.slope)
     sources = jnp.stack([network.recombination, excitation - escape.offset]) / network.unit
     per_drive, fed = solve(matrix, sources.T, assume_a="pos").T * network.unit
-    return Response(per_drive, fed, (escape.slope * per_drive).sum(), (network.ionization * fed).sum())
+    return Response(
+        per_drive, fed, (escape.slope * per_drive).sum(), (network.ionization * fed).sum()
+    )

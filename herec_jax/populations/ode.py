@@ -62,7 +62,9 @@ def _improve(y: State, balance: Balance, rate: Array, history: State) -> State:
     rising, falling = balance.loss * odds + rate / 2, balance.gain / odds + rate / 2
     offset = rate * y - history - balance.drift
     # The positive root of rising u - falling / u + offset, in the form that keeps its digits.
-    large = (jnp.where(offset > 0, offset, -offset) + jnp.sqrt(offset**2 + 4 * rising * falling)) / 2
+    large = (
+        jnp.where(offset > 0, offset, -offset) + jnp.sqrt(offset**2 + 4 * rising * falling)
+    ) / 2
     return y + jnp.log(jnp.where(offset > 0, falling, large) / jnp.where(offset > 0, large, rising))
 
 

@@ -15,6 +15,11 @@ def saha_logit(log_ratio: ArrayLike, abundance: ArrayLike, other: ArrayLike) -> 
 
 
 def helium_iii_logit(T: Array, density: Array, helium: Array) -> Array:
-    """He III against He II, with hydrogen ionized. `density` is that of hydrogen nuclei."""
+    """He III against He II, with hydrogen ionized. `density` is that of hydrogen nuclei.
+
+    Saha's formula would bring back a trace of He II as T^1.5 at very high redshift. That growth is
+    eased off above 1e5 K, where the trace is below 1e-6, so that x_e only ever falls with time.
+    """
     log_ratio = jnp.log(quantum_concentration(T, const.HELIUM_REDUCED_MASS) / density)
+    log_ratio += 1.5 / 8 * jnp.log1p((T / 1e5) ** 8)
     return saha_logit(log_ratio - const.HE_II_IONIZATION / T, helium, 1 + helium)

@@ -22,7 +22,7 @@ from .radiation import Constants, Plasma, Radiation, Scalar, Spectrum, Trial, ph
 
 _BDF3 = (11 / 6, 3.0, -3 / 2, 1 / 3)  # the new field's weight, then those of the three before it
 _KERNEL_REACH = {Helium: 0.005, Hydrogen: 0.04}  # in ln nu, beyond the lowest lines
-_STIFF_SCATTERING = 1000.0  # scatterings per e-fold beyond which their loss term turns implicit
+_STIFF_SCATTERING = 1200.0  # scatterings per e-fold beyond which their loss term turns implicit
 
 
 class Instant(NamedTuple):
@@ -109,9 +109,15 @@ class Field(Radiation):
             # The kernel acts on the field extrapolated from two steps. Its gain and loss nearly
             # cancel, and so do their errors if both are explicit, which is stable until scattering
             # outruns the redshift across the kernel's width.
-            expected, (start, end) = Spectrum(*(combine((2, -1), past) for past in photons)), self.window
-            change = (now.kernel_weights[:, None] * (expected.mean[start:end] @ self.kernel).reshape(2, -1)).sum(0)
-            implicit = self.in_window * scatterings**3 / (scatterings**2 + _STIFF_SCATTERING**2)
+            expected, (start, end) = (
+                Spectrum(*(combine((2, -1), past) for past in photons)),
+                self.window,
+            )
+            change = (
+                now.kernel_weights[:, None]
+                * (expected.mean[start:end] @ self.kernel).reshape(2, -1)
+            ).sum(0)
+            implicit = self.in_window * scatterings**5 / (scatterings**4 + _STIFF_SCATTERING**4)
             gain += scatterings * jnp.pad(change, (start, self.width.size - end))
             loss += implicit
             gain += implicit * expected.mean
@@ -149,7 +155,9 @@ def _kernel(
         shell, energy = atom.column("n")[lines], atom.column("energy")[lines]
         lowest = energy[shell == shell.min()]
         reach = _KERNEL_REACH[type(options)]
-        start, end = np.searchsorted(edges, [lowest.min() * (1 - reach), lowest.max() * (1 + reach)])
+        start, end = np.searchsorted(
+            edges, [lowest.min() * (1 - reach), lowest.max() * (1 + reach)]
+        )
         end = min(end, edges.size - 1)
     cold, hot = atom.element.ionization / np.array([54.0, 40.0])  # where either atom recombines
     recoil = options.electron_scattering == "kernel"
@@ -158,7 +166,11 @@ def _kernel(
         for T in (cold, hot)
     ]
     share = (atom.T - cold) / (hot - cold)
-    return np.vstack(matrices).T.copy(), (int(start), int(end)), np.stack([1 - share, share], axis=1)
+    return (
+        np.vstack(matrices).T.copy(),
+        (int(start), int(end)),
+        np.stack([1 - share, share], axis=1),
+    )
 
 
 def build_field(

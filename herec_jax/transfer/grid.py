@@ -42,6 +42,8 @@ def frequency_grid(
 
     # Centre each line exactly, so that terms odd about it cancel in its own cell.
     above = np.searchsorted(edges, energy)
-    half = np.min([edges[above] - energy, energy - edges[above - 1], energy * core / (2 * resolution)], axis=0)
+    half = np.min(
+        [edges[above] - energy, energy - edges[above - 1], energy * core / (2 * resolution)], axis=0
+    )
     edges[above], edges[above - 1] = energy + half, energy - half
     return edges

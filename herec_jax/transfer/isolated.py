@@ -70,7 +70,11 @@ class Isolated(Radiation):
 
 
 def build_isolated(
-    atom: Atom, is_line: np.ndarray, step: Float[np.ndarray, " time"], helium: Helium, resolution: float
+    atom: Atom,
+    is_line: np.ndarray,
+    step: Float[np.ndarray, " time"],
+    helium: Helium,
+    resolution: float,
 ) -> Radiation:
     energy, rate = atom.column("energy"), atom.column("rate") * is_line
     lines = energy[is_line]

@@ -45,7 +45,9 @@ class Sobolev(Radiation):
         self, now: None, scales: Lines, photons: Spectrum, plasma: Plasma, trial: Trial
     ) -> tuple[Trial, Spectrum]:
         depth = scales.strength * plasma.nuclei * plasma.ground / plasma.hubble
-        return (scales.rate * sobolev_escape(depth) + scales.free) * trial, Spectrum(*jnp.zeros((2, 2, 0)))
+        return (scales.rate * sobolev_escape(depth) + scales.free) * trial, Spectrum(
+            *jnp.zeros((2, 2, 0))
+        )
 
 
 def line_strength(atom: Atom) -> Float[np.ndarray, " level"]:

@@ -1,0 +1,64 @@
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+import herec_jax as hr
+from herec_jax import montecarlo
+from herec_jax.atoms.atom import helium_atom, hydrogen_atom
+from herec_jax.transfer.channels import helium_channels, hydrogen_channels
+from herec_jax.transfer.field import build_field
+from herec_jax.transfer.radiation import Constants, Plasma, Spectrum
+from herec_jax.transfer.sobolev import line_strength, sobolev_escape
+
+
+def one_instant(element, **options):
+    if element == "helium":
+        atom, options = helium_atom(10, np.array([6000.0])), hr.Helium(shells=10, **options)
+        channels = helium_channels(atom, atom.column("rate") > 0, options, 1.0)
+    else:
+        atom, options = hydrogen_atom(8, np.array([3000.0])), hr.Hydrogen(shells=8, **options)
+        channels = hydrogen_channels(atom, options, 1.0)
+    field = build_field(atom, channels, np.array([0.005]), options)
+    now = jax.tree.map(lambda x: x[0], field.instants)
+    return field, now, field.scales(Constants(*jnp.ones(3)))
+
+
+@pytest.mark.parametrize("element", ["helium", "hydrogen"])
+def test_photons_gained_by_the_field_are_those_lost_by_the_atoms(element):
+    field, now, scales = one_instant(element, electron_scattering="none", line_scattering=False)
+    plasma = Plasma(1e-13, 200.0, 0.5, 0.0, 0.0)
+    trial = jnp.stack([now.boltzmann * (1 + 0.1 * np.cos(np.arange(now.boltzmann.size)))] * 2)
+    rates, (mean, rise) = field.respond(now, scales, field.empty(), plasma, trial)
+    gained = field.states @ (11 / 6 * now.inverse_step * field.width * mean[0] - rise[0])
+    lost = (rates[0] - field.free * trial[0]).sum() * plasma.nuclei / plasma.hubble
+    assert_allclose(gained, lost, rtol=1e-6)
+
+
+@pytest.mark.parametrize("element", ["helium", "hydrogen"])
+def test_a_wien_spectrum_balances_equally_populated_levels(element):
+    field, now, scales = one_instant(element)
+    plasma, T = Plasma(1e-13, 200.0, 0.5, 2000.0, 0.0), now.T
+    # The step is made very short, so that the redshift does not shift the spectrum.
+    x = field.edges / T * np.ones((3, 1))
+    wien = Spectrum(-np.diff(np.exp(-x)) / np.diff(x), np.diff(np.exp(-x)))
+    fast = now._replace(inverse_step=1e7)
+    trial = jnp.stack([plasma.ground * now.boltzmann] * 2)
+    rates, _ = field.respond(fast, scales, wien, plasma, trial)
+    vacuum, _ = field.respond(fast, scales, field.empty(), plasma, trial)
+    followed = field.free == 0
+    assert (abs(rates[0]) < 2e-3 * abs(vacuum[0]))[followed].all()
+
+
+def test_hydrogen_has_no_negative_opacity():
+    _, now, _ = one_instant("hydrogen")
+    assert (now.boltzmann @ now.profile > 0).all()
+
+
+def test_a_weak_line_alone_has_the_sobolev_escape_probability(planck):
+    medium = montecarlo.medium(planck, "2^3P", 2200.0, False)._replace(neutral_hydrogen=0.0)
+    atom, i = medium.atom()
+    depth = line_strength(atom)[i] * medium.neutral_helium / medium.hubble
+    assert 1 < depth < 3
+    assert_allclose(montecarlo.steady_escape_probability(medium), sobolev_escape(depth), rtol=1e-3)
