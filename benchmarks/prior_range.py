@@ -89,9 +89,7 @@ def corner_accuracy(names):
         for s in (hr.Settings(), hr.Settings.reference())
     )
     error = np.abs(default.x_e(Z) / reference.x_e(Z) - 1)
-    print(
-        f"corners of {', '.join(names)}: {(error.max(1) > 3e-4).sum()} of {len(error)} are over 3e-4"
-    )
+    print(f"corners of {names}: {(error.max(1) > 3e-4).sum()} of {len(error)} are over 3e-4")
     for i in np.argsort(-error.max(1))[:3]:
         where = {name: float(values[i]) for name, values in rows.items()}
         print(f"    {error[i].max():.1e} at z = {Z[error[i].argmax()]:.0f} for {where}", flush=True)

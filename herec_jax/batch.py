@@ -14,6 +14,7 @@ from jax.sharding import Mesh, NamedSharding, PartitionSpec
 from tqdm.auto import tqdm
 
 from . import validity
+from .compilation import compiled, inside_jit, is_traced
 from .cosmology import Cosmology
 from .history import History
 from .populations.stage import Stages, stages
@@ -49,7 +50,7 @@ def _rows(
 def _sharded(mesh: Mesh, settings: Settings, uniform: bool) -> Callable:
     """Each device solves its own rows, with no communication."""
 
-    @eqx.filter_jit
+    @compiled
     def solve(varied: dict[str, Any], shared: Cosmology, tables: Stages) -> History:
         arrays, rest = eqx.partition(shared, eqx.is_array)
 
@@ -108,7 +109,7 @@ def solve_batch(
     shared = as_arrays(
         cosmologies.replace(**{k: v for k, v in Cosmology().numbers().items() if k in varied})
     )
-    if validity.is_traced((cosmologies, jax.numpy.zeros(()))):
+    if is_traced(cosmologies) or inside_jit():
         return _rows(varied, shared, settings, tables, uniform)
 
     cells = max(x.radiation.energies().size for x in (tables.helium, tables.hydrogen.stage))

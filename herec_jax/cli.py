@@ -24,7 +24,7 @@ from .solve import solve
 _PRESETS = {"default": Settings, "fast": Settings.fast, "reference": Settings.reference}
 _SUMMARY_REDSHIFTS = np.array([6000.0, 2500, 2000, 1800, 1400, 1100, 800, 200, 0])
 _USAGE = """herec [options]                 solve one cosmology
-       herec run FILE [options]        take it from a CosmoRec parameter file, or a CAMB or CLASS .ini
+       herec run FILE [options]        take it from a CosmoRec, CAMB or CLASS parameter file
        herec sweep TABLE --output H5   solve a table of cosmologies; run it again to resume"""
 
 
@@ -82,7 +82,7 @@ def _arguments(argv: Sequence[str]) -> argparse.Namespace:
     return args
 
 
-def _flags(args: argparse.Namespace) -> dict[str, float]:
+def _flags(args: argparse.Namespace) -> dict[str, Any]:
     return {name: value for name in PARAMETERS if (value := getattr(args, name)) is not None}
 
 
@@ -101,7 +101,7 @@ def _redshifts(args: argparse.Namespace) -> np.ndarray:
     first, last, count = args.z or (0.0, 8000.0, 1601.0)
     if not (count.is_integer() and 1 <= count <= MOST_REDSHIFTS):
         raise ValueError(f"--z takes a whole COUNT from 1 to {MOST_REDSHIFTS:,}, not {count:g}")
-    validity.redshifts([first, last])
+    validity.redshifts(np.array([first, last]))
     return np.linspace(first, last, int(count))
 
 
@@ -133,7 +133,8 @@ def _summary(history: History) -> str:
     z = _SUMMARY_REDSHIFTS
     rows = zip(z, np.asarray(history.x_e(z)), np.asarray(history.T_m(z)), strict=True)
     table = [f"{z:8g} {x_e:12.6g} {T_m:12.6g}" for z, x_e, T_m in rows]
-    scales = f"z_star = {history.z_star:.2f}, z_drag = {history.z_drag:.2f}, r_drag = {history.r_drag:.2f} Mpc"
+    scales = f"z_star = {history.z_star:.2f}, z_drag = {history.z_drag:.2f}"
+    scales += f", r_drag = {history.r_drag:.2f} Mpc"
     return "\n".join(
         [repr(history.cosmology), f"{'z':>8} {'x_e':>12} {'T_m (K)':>12}", *table, scales]
     )

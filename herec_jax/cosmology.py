@@ -6,9 +6,10 @@ from typing import Any, NamedTuple
 import equinox as eqx
 import jax
 import numpy as np
+from jax.core import Tracer
 from jaxtyping import Array, ArrayLike
 
-from .constants import H_TWO_PHOTON_RATE
+from .constants import ELECTRON_VOLT, H_TWO_PHOTON_RATE, C
 from .errors import unknown
 from .expansion import HubbleTable
 
@@ -53,13 +54,14 @@ def check_range(name: str, value: float) -> None:
     if name in ("Yp", "h") and value > 5 and low <= value / 100 <= high:
         message += f"; did you mean {value / 100:g}?"
     elif name == "p_ann" and value > 1e-15:
-        message += f"; this looks like a mix-up of units: in m^3/s/kg it is {value * 1.78266e-21:.3g} cm^3/s/GeV"
+        converted = value * 1e6 * 1e9 * ELECTRON_VOLT / C**2 / 1e3  # a GeV in kg
+        message += f"; this is a mix-up of units: {value:g} m^3/s/kg is {converted:.3g} cm^3/s/GeV"
     raise ValueError(message)
 
 
 def _number(name: str, value: Any) -> Any:
     """A float64 value. Concrete single numbers are checked here, and the rest by `solve`."""
-    if isinstance(value, jax.core.Tracer):
+    if isinstance(value, Tracer):
         return value.astype(float)
     array = np.asarray(value)
     if array.dtype.kind not in "iuf":
@@ -131,9 +133,7 @@ class Cosmology(eqx.Module):
     expansion: Callable[[Array], Array] | None
     deposition: Deposition | None
 
-    def __init__(
-        self, *, expansion: Any = None, deposition: Deposition | None = None, **numbers: Any
-    ):
+    def __init__(self, *, expansion: Any = None, deposition: Any = None, **numbers: Any):
         for name in numbers.keys() - PARAMETERS.keys():
             raise ValueError(unknown("parameter", name, [*PARAMETERS, "expansion", "deposition"]))
         for name, parameter in PARAMETERS.items():
@@ -154,7 +154,7 @@ class Cosmology(eqx.Module):
 
     def __repr__(self) -> str:
         def text(value: Any) -> str:
-            if isinstance(value, jax.core.Tracer) or not eqx.is_array_like(value):
+            if isinstance(value, Tracer) or not eqx.is_array_like(value):
                 return eqx.tree_pformat(value)
             return np.array2string(
                 np.asarray(value), threshold=6, formatter={"all": "{:.7g}".format}

@@ -3,9 +3,9 @@
 from typing import Any
 
 import equinox as eqx
-import jax
 import jax.numpy as jnp
 import numpy as np
+from jax.core import Tracer
 from jaxtyping import Array, Float
 
 from herec_kernels import hermite, slopes
@@ -24,7 +24,7 @@ class HubbleTable(eqx.Module):
     H: Float[Array, " row"]
 
     def __init__(self, z: Any, H: Any):
-        z, H = (x if isinstance(x, jax.core.Tracer) else np.asarray(x, float) for x in (z, H))
+        z, H = (x if isinstance(x, Tracer) else np.asarray(x, float) for x in (z, H))
         if z.ndim != 1 or z.shape != H.shape or z.size < 4:
             raise ValueError(
                 f"expansion needs z and H of one length, 4 or more, not {z.shape} and {H.shape}"

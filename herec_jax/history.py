@@ -11,12 +11,13 @@ from jax.nn import sigmoid
 from jaxtyping import Array, ArrayLike, Bool, Float
 
 from . import background, thomson, validity
+from .compilation import compiled, is_traced
 from .cosmology import Cosmology
 from .photons import Photons, each_row, photons_of
 from .populations.clock import helium_clock, hydrogen_clock
-from .populations.evolve import Track
 from .populations.gas import Gas
 from .populations.saha import helium_iii_logit
+from .populations.track import Track
 from .settings import Settings
 
 
@@ -73,13 +74,11 @@ _QUANTITIES: dict[str, Callable[["History", Array], Array]] = {
     "hubble": lambda history, z: background.hubble(history.cosmology, z),
     "optical_depth": lambda history, z: _electrons(history).optical_depth(z),
     "visibility": lambda history, z: _electrons(history).visibility(z),
-    "z_star": lambda history, _: _electrons(history).z_star(),
-    "z_drag": lambda history, _: _electrons(history).z_drag(),
-    "r_drag": lambda history, _: _electrons(history).r_drag(),
+    "scales": lambda history, _: _electrons(history).scales(),
 }
 
 
-@eqx.filter_jit
+@compiled
 def _evaluate(history: "History", quantity: str, z: Array) -> Array:
     def row(history: History) -> Array:
         return validity.masked(lambda z: _QUANTITIES[quantity](history, z), z, history.ok)
@@ -102,6 +101,10 @@ class History(eqx.Module):
     zones: Zone
     ok: Bool[Array, "*batch"]
     settings: Settings = eqx.field(static=True)
+
+    def __hash__(self) -> int:
+        """By identity, so that `jax.jit` accepts a bound method."""
+        return id(self)
 
     def _at(self, quantity: str, z: ArrayLike = 0.0) -> Array:
         return _evaluate(self, quantity, validity.redshifts(z))
@@ -141,17 +144,17 @@ class History(eqx.Module):
     @property
     def z_star(self) -> Array:
         """The redshift at which the optical depth is 1."""
-        return self._at("z_star")
+        return self._at("scales")[..., 0]
 
     @property
     def z_drag(self) -> Array:
         """The redshift at which the baryons' drag depth is 1."""
-        return self._at("z_drag")
+        return self._at("scales")[..., 1]
 
     @property
     def r_drag(self) -> Array:
         """The comoving sound horizon at `z_drag`, in Mpc."""
-        return self._at("r_drag")
+        return self._at("scales")[..., 2]
 
     def photons(self, atom: str = "helium") -> Photons:
         """The spectrum and escape probabilities of "helium" or "hydrogen".
@@ -166,7 +169,7 @@ class History(eqx.Module):
         return self.photons("hydrogen" if is_hydrogen else "helium").escape_probability(line, z)
 
     def __repr__(self) -> str:
-        if validity.is_traced(self) or not eqx.is_array(self.ok) or self.ok.dtype != bool:
+        if is_traced(self) or not eqx.is_array(self.ok) or self.ok.dtype != bool:
             return "History(...)"
         if self.ok.ndim:
             return f"History(batch of shape {self.ok.shape}, {int(np.sum(self.ok))} ok)"

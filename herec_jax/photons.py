@@ -13,11 +13,13 @@ from herec_kernels import hermite, slopes
 from . import constants as const
 from . import validity
 from .atoms.levels import HYDROGEN_LEVELS, Level, helium_levels
+from .compilation import compiled
 from .cosmology import Cosmology
 from .errors import unknown
 from .populations.clock import START
-from .populations.evolve import Record, evolve, follow
+from .populations.evolve import evolve, follow
 from .populations.gas import Gas
+from .populations.network import Record
 from .populations.stage import Stage, Stages, helium_stage, stages
 from .settings import Helium, Settings
 
@@ -41,6 +43,10 @@ class Photons(eqx.Module):
     levels: tuple[Level, ...] = eqx.field(static=True)
     lines: tuple[str, ...] = eqx.field(static=True)
     settings: Settings = eqx.field(static=True)
+
+    def __hash__(self) -> int:
+        """By identity, so that `jax.jit` accepts a bound method."""
+        return id(self)
 
     def escape_probability(self, line: str, z: ArrayLike) -> Array:
         """The net rate of a line over the rate it would have if none of its photons came back."""
@@ -98,7 +104,7 @@ def _in_time(photons: Photons, values: Float[Array, "step ..."], z: Array) -> Ar
     return validity.masked(interpolate, z, photons.ok & inside)
 
 
-@eqx.filter_jit
+@compiled
 def _escape_probability(photons: Photons, line: str, z: Array) -> Array:
     i, level = next((i, level) for i, level in enumerate(photons.levels) if level.name == line)
 
@@ -111,7 +117,7 @@ def _escape_probability(photons: Photons, line: str, z: Array) -> Array:
     return each_row(row, photons)
 
 
-@eqx.filter_jit
+@compiled
 def _spectrum(photons: Photons, z: Array) -> Array:
     return each_row(lambda row: _in_time(row, row.record.field, z), photons)
 
@@ -120,13 +126,13 @@ def _frequency(stage: Stage, gas: Gas) -> Array:
     return stage.radiation.energies() * const.HERTZ_PER_KELVIN * gas.energy_scale
 
 
-@eqx.filter_jit
+@compiled
 def _follow(photons: Photons, stage: Stage, lines: tuple[str, ...]) -> Photons:
     record = follow(stage, photons.gas, photons.record.plasma, photons.record.populations)
     return replace(photons, frequency=_frequency(stage, photons.gas), record=record, lines=lines)
 
 
-@eqx.filter_jit
+@compiled
 def _photons(
     cosmology: Cosmology, ok: Array, settings: Settings, atom: str, tables: Stages
 ) -> Photons:

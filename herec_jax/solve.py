@@ -4,9 +4,11 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax.core import Tracer
 from jaxtyping import Array
 
 from . import clumping, validity
+from .compilation import compiled, is_traced
 from .cosmology import Cosmology
 from .history import History, Zone
 from .populations.evolve import evolve
@@ -29,14 +31,14 @@ def _uniform(tables: Stages, cosmology: Cosmology) -> Zone:
     return jax.tree.map(lambda x: x[None], _zone(tables, cosmology, jnp.ones(()), jnp.ones(())))
 
 
-@eqx.filter_jit
+@compiled
 def solve_uniform(cosmology: Cosmology, settings: Settings, tables: Stages) -> History:
     """The history of a universe known to have no clumping."""
     cosmology, good = validity.sanitize(cosmology)
     return _history(cosmology, _uniform(tables, cosmology), good, settings)
 
 
-@eqx.filter_jit
+@compiled
 def solve_zones(cosmology: Cosmology, settings: Settings, tables: Stages) -> History:
     """The history of three zones, which are solved only if they turn out to matter."""
     matter = clumping.zones_matter(cosmology.clumping, cosmology.delta_2)
@@ -56,7 +58,7 @@ def solve_zones(cosmology: Cosmology, settings: Settings, tables: Stages) -> His
 def is_uniform(cosmology: Cosmology) -> bool:
     """Whether it is known, without tracing, that there is no clumping."""
     pair = cosmology.clumping, cosmology.delta_2
-    if validity.is_traced(pair):
+    if is_traced(pair):
         return False
     return bool(np.all(np.asarray(pair[0]) == 0) and np.all(np.asarray(pair[1]) == 1))
 
@@ -67,7 +69,7 @@ def as_arrays(cosmology: Cosmology) -> Cosmology:
         raise ValueError(f"expected a herec_jax.Cosmology, not {type(cosmology).__name__}")
 
     def convert(leaf: object) -> object:
-        if isinstance(leaf, jax.core.Tracer):
+        if isinstance(leaf, Tracer):
             return jax.lax.convert_element_type(leaf, np.float64)
         return np.asarray(leaf, np.float64)
 
@@ -92,6 +94,6 @@ def solve(cosmology: Cosmology, settings: Settings = Settings()) -> History:  # 
             raise ValueError(f"{name} has shape {value.shape}: use solve_batch or jax.vmap")
     solver = solve_uniform if is_uniform(cosmology) else solve_zones
     history = solver(cosmology, settings, stages(settings))
-    if not validity.is_traced((cosmology, history.ok)) and not history.ok:
+    if not is_traced((cosmology, history.ok)) and not history.ok:
         validity.explain(cosmology)
     return history

@@ -72,7 +72,7 @@ def _describe(file: h5py.File, table: SweepTable, base: Cosmology, settings: Set
     )
     for name in PARAMETERS:
         values = table.parameters.get(name, getattr(base, name))
-        file[f"parameters/{name}"] = np.broadcast_to(values, len(table.lines))
+        file[f"parameters/{name}"] = np.full(len(table.lines), values)
     for name, cells in table.text.items():
         path = "text/" + name.replace("%", "%25").replace("/", "%2F").replace(".", "%2E")
         file.create_dataset(path, data=cells, dtype=h5py.string_dtype()).attrs["name"] = name

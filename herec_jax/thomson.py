@@ -9,7 +9,7 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array
+from jaxtyping import Array, Float
 
 from . import background
 from . import constants as const
@@ -73,16 +73,15 @@ class Electrons(NamedTuple):
         opacity = self._scatterings(z) * const.MEGAPARSEC / (self._hubble_length(z) * (1 + z))
         return opacity * jnp.exp(-self.optical_depth(z))
 
-    def z_star(self) -> Array:
-        return _unit_depth(self._scatterings)
+    def scales(self) -> Float[Array, " 3"]:
+        """z_star, z_drag and r_drag. They are found together, which compiles once."""
 
-    def z_drag(self) -> Array:
-        return _unit_depth(lambda z: self._scatterings(z) / self._baryon_loading(z))
+        def depth(drag: Array) -> Array:
+            return _unit_depth(lambda z: self._scatterings(z) / self._baryon_loading(z) ** drag)
 
-    def r_drag(self) -> Array:
         def sound(z: Array) -> Array:
             speed = 1 / jnp.sqrt(3 * (1 + self._baryon_loading(z)))
             return speed * (1 + z) * self._hubble_length(z) / const.MEGAPARSEC
 
-        to_edges = _to_edges(sound)
-        return to_edges[-1] - _to(sound, to_edges, jnp.log1p(self.z_drag()))
+        redshifts, to_edges = jax.vmap(depth)(jnp.array([0.0, 1.0])), _to_edges(sound)
+        return jnp.append(redshifts, to_edges[-1] - _to(sound, to_edges, jnp.log1p(redshifts[1])))

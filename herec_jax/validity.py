@@ -8,6 +8,7 @@ import numpy as np
 from jaxtyping import Array, ArrayLike, Bool
 
 from . import background, clumping
+from .compilation import is_traced
 from .cosmology import PARAMETERS, Cosmology, check_range
 from .expansion import LATEST_START, HubbleTable
 
@@ -21,10 +22,6 @@ def require_float64() -> None:
         raise RuntimeError(
             'herec_jax needs float64: call jax.config.update("jax_enable_x64", True) first'
         )
-
-
-def is_traced(tree: object) -> bool:
-    return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(tree))
 
 
 def _highest_redshift(cosmology: Cosmology) -> Array:

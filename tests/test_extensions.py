@@ -122,6 +122,6 @@ def test_clumping_is_the_mean_of_three_universes():
 def test_clumping_is_neutral_at_zero_and_differentiable_there():
     value, slope = jax.jit(lambda b: jax.jvp(lambda b: x_e(clumping=b), (b,), (1.0,)))(0.0)
     assert_allclose(value, x_e(), rtol=1e-10)
-    one_sided = (4 * x_e(clumping=1e-3) - x_e(clumping=2e-3) - 3 * x_e()) / 2e-3
+    one_sided = (4 * x_e(clumping=2e-4) - x_e(clumping=4e-4) - 3 * x_e()) / 4e-4
     assert_allclose(slope, one_sided, rtol=1e-4)
     assert jnp.abs(slope).max() > 1e-2

@@ -41,7 +41,7 @@ def model_states(mesh: Mesh, S: int, L: int) -> tuple[np.ndarray, np.ndarray]:
     if L < 3:
         target = -binding(4, S, L) / _HARTREE
         depth = brentq(lambda d: mesh.states(L, d * core)[0][3 - L] - target, -10.0, 6.0)
-    energy, states = mesh.states(L, core * depth)
+    energy, states = mesh.states(L, core * np.asarray(depth))
     return _HARTREE * energy, states
 
 

@@ -1,13 +1,11 @@
 """The interface levels of each atom: those with a radiative link to the ground state."""
 
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .. import constants as const
 from . import helium_data, hydrogenic
-
-Temperature = TypeVar("Temperature")
 
 
 class Level(NamedTuple):
@@ -62,7 +60,7 @@ def helium_levels(shells: int) -> tuple[Level, ...]:
     return tuple(level for level in HELIUM_LEVELS if level.n <= shells and level.name != "2^3S")
 
 
-def quantum_concentration(T: Temperature, reduced_mass: float) -> Temperature:
+def quantum_concentration(T: Any, reduced_mass: float) -> Any:
     """(2 pi m k T / h^2)^(3/2) in 1/cm^3, with m in electron masses."""
     mass = reduced_mass * const.ELECTRON_MASS
     return (2 * np.pi * mass * const.BOLTZMANN / const.PLANCK**2 * T) ** 1.5

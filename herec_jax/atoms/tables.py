@@ -2,6 +2,7 @@
 
 from functools import cache
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from jaxtyping import Float
@@ -19,7 +20,7 @@ COLDEST_NETWORK = 700.0  # K; below it, rates of excitation head for underflow
 # The atom has 500 shells while it recombines, as in CosmoRec. In the freeze-out, where the shells
 # above matter more, it is extrapolated to infinitely many, and below 0.004 eV (z = 16) it is plain
 # case B, both as in HYREC-2. The limits are photon temperatures in K, crossed over _FADE in ln T.
-_INFINITE_ATOM, _CLASSICAL, _FADE = 1200.0, 46.4, 0.1
+_INFINITE_ATOM, _CLASSICAL, _FADE = 1200.0, 46.4, 0.15
 
 # Recombination is tabulated at Chebyshev nodes in the logarithm of the electron temperature.
 ELECTRON_RANGE = (0.4, 4e4)
@@ -50,7 +51,7 @@ def effective_rates(table: str, T: Float[np.ndarray, " T"]) -> Rates:
     return Rates(*(interpolate(load(table)[name]) for name in Rates._fields))
 
 
-def classical_case_b(T_m: np.ndarray) -> np.ndarray:
+def classical_case_b(T_m: Any) -> Any:
     """Case B recombination without a radiation field, in cm^3/s (Pequignot et al. 1991)."""
     t = T_m / 1e4
     return 4.309e-13 * t**-0.6166 / (1 + 0.6703 * t**0.53)

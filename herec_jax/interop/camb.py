@@ -4,6 +4,8 @@ from typing import Any, NamedTuple
 
 import camb
 import numpy as np
+from camb.constants import neutrino_mass_fac
+from camb.recombination import Recfast
 from scipy.optimize import least_squares
 
 from ..cosmology import Cosmology
@@ -36,7 +38,7 @@ def from_camb(params: Any) -> Cosmology:
     the parameters behind H(z) afterwards, set `expansion=None` with `Cosmology.replace`.
     """
     z = np.expm1(np.linspace(0, np.log(1e9), 1000))
-    neutrino = params.omnuh2 * camb.constants.neutrino_mass_fac / (3.044 / 3) ** 0.75
+    neutrino = params.omnuh2 * neutrino_mass_fac / (3.044 / 3) ** 0.75
     return Cosmology(
         Yp=params.YHe,
         omega_b=params.ombh2,
@@ -65,7 +67,7 @@ class Calibration(NamedTuple):
 
 def recalibrate(params: Any, settings: Settings = Settings()) -> Calibration:  # noqa: B008 (frozen)
     """Tune Recfast's fudge factors to our history for the cosmology of `params`."""
-    if not isinstance(params.Recomb, camb.recombination.Recfast):
+    if not isinstance(params.Recomb, Recfast):
         raise ValueError(f"only Recfast can be recalibrated, not {type(params.Recomb).__name__}")
     ours, tuned = np.asarray(solve(from_camb(params), settings).x_e(_Z)), params.copy()
     start = np.array([getattr(params.Recomb, name) for name in _TUNED])

@@ -89,7 +89,7 @@ def _cosmology(v: dict[str, float], overrides: dict[str, float], notes: list[str
     closure = 1 - v["Omega_m"] - v["Omega_k"]
     if v["Omega_Lambda"] > 0 and abs(v["Omega_Lambda"] - closure) > 1e-3:
         notes.append(
-            f"Omega_Lambda = {v['Omega_Lambda']:g} does not close the budget: {closure:.4g} was used"
+            f"Omega_Lambda = {v['Omega_Lambda']:g} does not add up: {closure:.4g} was used"
         )
     if v["f_ann"] and "p_ann" not in overrides:
         unit_power = background.annihilation_power(cosmology) / background.hydrogen_density(

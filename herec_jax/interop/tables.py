@@ -41,7 +41,7 @@ class _Table(NamedTuple):
         for row, text in zip(self.rows, texts, strict=True):
             if has_point and re.fullmatch(r"[1-9][0-9]{0,2},[0-9]{3}", text):
                 raise ValueError(
-                    f"{self.where(row)}: the comma in {name} {text!r} may mark decimals or thousands"
+                    f"{self.where(row)}: {name} {text!r} may have decimals or thousands"
                 )
         return np.array([number(row.cells[column], name, self.where(row)) for row in self.rows])
 
@@ -179,7 +179,8 @@ def _check_names(table: _Table) -> None:
         name = _name_and_unit(cell)[0]
         if name in FRACTIONS and not capitalized:
             raise ValueError(
-                f"{where}: {name!r} may or may not include h^2; give Omega h^2 as {FRACTIONS[name]!r}"
+                f"{where}: {name!r} may or may not include h^2; "
+                f"give Omega h^2 as {FRACTIONS[name]!r}"
             )
         if not _parameter(cell) and (
             match := nearest(plain(name), SPELLINGS, cutoff=0.7) or _swapped(name)

@@ -12,10 +12,11 @@ from typing import Any, Literal, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, ArrayLike, Float
+from jaxtyping import Array, Float
 from tqdm.auto import tqdm
 
 from ..errors import unknown
+from ..transfer.radiation import Table
 from .medium import Medium
 from .walk import DILUTION, Opacities, event, opacities
 
@@ -31,8 +32,8 @@ class Estimate(NamedTuple):
 class _Source(NamedTuple):
     """Where photons start: a slab is drawn, and the photon carries that slab's weight."""
 
-    cumulative: Float[ArrayLike, " slab"]
-    weight: Float[ArrayLike, " slab"]
+    cumulative: Float[Table, " slab"]
+    weight: Float[Table, " slab"]
 
 
 def _source(o: Opacities, reciprocal: bool) -> _Source:

@@ -13,7 +13,7 @@ from scipy.special import voigt_profile
 
 from .. import constants as const
 from ..atoms.hydrogenic import ground_cross_section
-from ..transfer.radiation import photon_states
+from ..transfer.radiation import Table, photon_states
 from .medium import Medium
 
 Photons = Float[Array, " photon"]
@@ -27,24 +27,24 @@ _SPEEDS = np.linspace(-4.5, 4.5, 19)  # bins of an atom's velocity, in thermal u
 class Opacities(NamedTuple):
     """Optical depths per unit of xi, constant in each of many thin slabs."""
 
-    edges: Float[ArrayLike, " edge"]
-    depth: Float[ArrayLike, " edge"]  # of all processes, from the red end
-    absorption: Float[ArrayLike, " slab"]
-    scattering: Float[ArrayLike, " slab"]
-    electrons: Float[ArrayLike, ""]
-    destruction: Float[ArrayLike, " slab"]  # by hydrogen and by dilution
-    blackbody: Float[ArrayLike, " slab"]  # photons per unit of xi, over those at the line
-    x: Float[ArrayLike, ""]  # h nu / k T at the line
-    doppler: Float[ArrayLike, ""]  # of the atoms, in xi
-    damping: Float[ArrayLike, ""]
-    electron_doppler: Float[ArrayLike, ""]
+    edges: Float[Table, " edge"]
+    depth: Float[Table, " edge"]  # of all processes, from the red end
+    absorption: Float[Table, " slab"]
+    scattering: Float[Table, " slab"]
+    electrons: float
+    destruction: Float[Table, " slab"]  # by hydrogen and by dilution
+    blackbody: Float[Table, " slab"]  # photons per unit of xi, over those at the line
+    x: float  # h nu / k T at the line
+    doppler: float  # of the atoms, in xi
+    damping: float
+    electron_doppler: float
 
 
 def opacities(medium: Medium, line_scattering: bool) -> Opacities:
     atom, i = medium.atom()
     level, doppler, death = atom.levels[i], atom.doppler_width()[0], atom.death_probability()[0, i]
     ends = np.arcsinh(np.array([RED_END, BLUE_END]) / doppler)
-    edges = doppler * np.sinh(np.linspace(*ends, 4097))
+    edges = doppler * np.sinh(np.linspace(ends[0], ends[1], 4097))
     nu, x = np.exp((edges[1:] + edges[:-1]) / 2), level.energy / medium.T
 
     half_width = level.rate / (1 - death) / (4 * np.pi * level.energy * const.HERTZ_PER_KELVIN)

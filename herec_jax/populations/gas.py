@@ -44,7 +44,7 @@ class Gas(eqx.Module):
             self.cosmology.alpha_ratio, self.cosmology.m_e_ratio, jnp.asarray(two_photon)
         )
 
-    def time(self, z: Array) -> Array:
+    def time(self, z: ArrayLike) -> Array:
         return jnp.log(self.energy_scale / self.cosmology.T_cmb) - jnp.log1p(z)
 
     def redshift(self, time: ArrayLike) -> Array:

@@ -107,3 +107,29 @@ def respond(network: Network, escape: Escape, excitation: ArrayLike = 0.0) -> Re
     return Response(
         per_drive, fed, (escape.slope * per_drive).sum(), (network.ionization * fed).sum()
     )
+
+
+def photoionization(response: Response, saha: ArrayLike, ground: Array) -> Array:
+    """Ionizations per second of a ground-state atom, by the blackbody and by the distortion.
+
+    When helium's last ions vanish within one step, its stored field can undershoot the blackbody by
+    more than the blackbody itself. The smooth positive part changes nothing else by over 1e-10.
+    """
+    photons = 1 + response.loss / (response.capture * saha * ground)
+    large = (jnp.abs(photons) + jnp.sqrt(photons**2 + 4e-10)) / 2
+    return response.capture * saha * jnp.where(photons > 0, large, 1e-10 / large)
+
+
+class Record(NamedTuple):
+    """The state of the transfer at each step."""
+
+    plasma: Plasma
+    populations: Float[Array, "step level"]
+    rates: Float[Array, "step level"]
+    field: Float[Array, "step cell"]
+
+
+def record(plasma: Plasma, escape: Escape, populations: Array, memory: Memory) -> Record:
+    return Record(
+        plasma, populations, escape.slope * populations + escape.offset, memory.photons.mean[0]
+    )

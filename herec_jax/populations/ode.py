@@ -108,3 +108,10 @@ def advance(balance: Balance, past: Past, iterations: int) -> Past:
     """One step, for coefficients that are given per step."""
     term = diffrax.ODETerm(RateEquation(lambda t, y, args: args))
     return BalanceBDF(iterations).step(term, 0.0, 1.0, past[0], balance, past, False)[3]
+
+
+def ionization_balance(
+    recombination: Array, ionization: Array, own: Array | float, other: Array
+) -> Balance:
+    """dx/dt = ionization (1 - x) - recombination (other + own x) x, for the logit of x."""
+    return Balance(ionization - recombination * other, ionization, recombination * (own + other))

@@ -7,7 +7,7 @@ from .. import constants as const
 from ..atoms.levels import quantum_concentration
 
 
-def saha_logit(log_ratio: ArrayLike, abundance: ArrayLike, other: ArrayLike) -> Array:
+def saha_logit(log_ratio: Array, abundance: ArrayLike, other: ArrayLike) -> Array:
     """Solve x_e x / (1 - x) = exp(log_ratio), where x_e = other + abundance x."""
     ratio = jnp.exp(log_ratio)
     x = 2 * ratio / (other + ratio + jnp.sqrt((other + ratio) ** 2 + 4 * abundance * ratio))

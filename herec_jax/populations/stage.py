@@ -19,7 +19,8 @@ from ..transfer.sobolev import build_sobolev
 from .clock import START, Clock, helium_clock, hydrogen_clock
 from .network import Network, build_network
 
-Arguments, Tables = ParamSpec("Arguments"), TypeVar("Tables")
+Arguments = ParamSpec("Arguments")
+Tables = TypeVar("Tables")
 
 # Below this temperature in K, fewer than 1e-4 of the atoms in n = 2 are ionized again.
 LAST_TRANSFER = 1500.0

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, ArrayLike, Float
+from jaxtyping import Array, Float
 
 from herec_kernels import combine, scattering_matrix, solve_cells
 
@@ -18,7 +18,7 @@ from ..atoms.atom import Atom
 from ..atoms.hydrogenic import ground_cross_section
 from ..settings import Helium, Hydrogen
 from .channels import Channels
-from .radiation import Constants, Plasma, Radiation, Scalar, Spectrum, Trial, photon_states
+from .radiation import Constants, Plasma, Radiation, Scalar, Spectrum, Table, Trial, photon_states
 
 _BDF3 = (11 / 6, 3.0, -3 / 2, 1 / 3)  # the new field's weight, then those of the three before it
 _KERNEL_REACH = {Helium: 0.005, Hydrogen: 0.04}  # in ln nu, beyond the lowest lines
@@ -28,13 +28,13 @@ _STIFF_SCATTERING = 1200.0  # scatterings per e-fold beyond which their loss ter
 class Instant(NamedTuple):
     """The tables at one time."""
 
-    T: Float[ArrayLike, ""]
-    inverse_step: Float[ArrayLike, ""]  # steps per e-fold of the expansion
-    profile: Float[ArrayLike, "level cell"]
-    boltzmann: Float[ArrayLike, " level"]
-    diffusion: Float[ArrayLike, " cell"]  # sum over lines of w (1 - p_d) A phi k T / m c^2
-    to_ratio: Float[ArrayLike, " cell"]  # g / f: 1 over the cell mean of exp(-h nu / k T)
-    kernel_weights: Float[ArrayLike, " 2"]
+    T: Float[Table, ""]
+    inverse_step: Float[Table, ""]  # steps per e-fold of the expansion
+    profile: Float[Table, "level cell"]
+    boltzmann: Float[Table, " level"]
+    diffusion: Float[Table, " cell"]  # sum over lines of w (1 - p_d) A phi k T / m c^2
+    to_ratio: Float[Table, " cell"]  # g / f: 1 over the cell mean of exp(-h nu / k T)
+    kernel_weights: Float[Table, " 2"]
 
 
 class Scales(NamedTuple):
@@ -43,7 +43,7 @@ class Scales(NamedTuple):
     level: Float[Array, " level"]
     cell: Float[Array, " cell"]
     first_decay: Float[Array, " cell"]  # added to 1, for the first level alone
-    free: Float[Array, " level"]
+    free: Float[Table, " level"]
     alpha: Scalar
     m_e: Scalar
 
@@ -52,17 +52,17 @@ class Field(Radiation):
     """Time-dependent transfer of all an atom's channels on one frequency grid."""
 
     instants: Instant
-    delay: Float[Array, "time level"]
-    edges: Float[Array, " edge"]  # K
-    width: Float[Array, " cell"]  # in ln nu
-    states: Float[Array, " cell"]
-    cross_section: Float[Array, " cell"]  # of H I, cm^2
-    free: Float[Array, " level"]
-    alpha_power: Float[Array, " level"]
-    wings: Float[Array, " cell"]
-    first_decay: Float[Array, " cell"]  # 1 where the first level decays by two photons
-    kernel: Float[Array, "window 2*window"] | None  # K - 1 at two temperatures, transposed
-    in_window: Float[Array, " cell"]
+    delay: Float[Table, "time level"]
+    edges: Float[Table, " edge"]  # K
+    width: Float[Table, " cell"]  # in ln nu
+    states: Float[Table, " cell"]
+    cross_section: Float[Table, " cell"]  # of H I, cm^2
+    free: Float[Table, " level"]
+    alpha_power: Float[Table, " level"]
+    wings: Float[Table, " cell"]
+    first_decay: Float[Table, " cell"]  # 1 where the first level decays by two photons
+    kernel: Float[Table, "window both_windows"] | None  # K - 1 at two temperatures, transposed
+    in_window: Float[Table, " cell"]
     window: tuple[int, int] = eqx.field(static=True)
     fokker_planck: bool = eqx.field(static=True)
 
@@ -106,30 +106,16 @@ class Field(Radiation):
         loss += plasma.neutral_hydrogen * self.cross_section * const.C * per_e_fold
         gain, gain_rise = (now.inverse_step * combine(_BDF3[1:], past) for past in photons)
         if self.kernel is not None:
-            # The kernel acts on the field extrapolated from two steps. Its gain and loss nearly
-            # cancel, and so do their errors if both are explicit, which is stable until scattering
-            # outruns the redshift across the kernel's width.
-            expected, (start, end) = (
-                Spectrum(*(combine((2, -1), past) for past in photons)),
-                self.window,
-            )
-            change = (
-                now.kernel_weights[:, None]
-                * (expected.mean[start:end] @ self.kernel).reshape(2, -1)
-            ).sum(0)
-            implicit = self.in_window * scatterings**5 / (scatterings**4 + _STIFF_SCATTERING**4)
-            gain += scatterings * jnp.pad(change, (start, self.width.size - end))
-            loss += implicit
-            gain += implicit * expected.mean
-            gain_rise += implicit * expected.rise
+            caught, scattered = self._scatter(self.kernel, now, photons, scatterings)
+            loss, gain, gain_rise = loss + caught, gain + scattered.mean, gain_rise + scattered.rise
 
         # Emission follows the Wien spectrum across a cell, as absorption's mean over it assumes.
         dx = jnp.diff(self.edges) / now.T
         mean, rise = solve_cells(
             diffusion=diffusion / self.width,
             drift=diffusion / self.width * dx,
-            depth=loss * self.width + absorption * now.to_ratio,
-            weight=self.states,
+            depth=absorption * now.to_ratio + loss * self.width,
+            weight=jnp.asarray(self.states),
             source=emission + first_trial * gain * self.width,
             tilt=-dx * emission + first_trial * gain_rise * self.width,
         )
@@ -142,6 +128,22 @@ class Field(Radiation):
         emitted = (averaged(jnp.ones_like(dx)) + scales.free) * trial
         seen = jnp.where(first_trial, *(averaged(f * now.to_ratio) for f in mean))
         return emitted - absorbers * seen, Spectrum(mean, rise)
+
+    def _scatter(
+        self, kernel: Table, now: Instant, photons: Spectrum, scatterings: Scalar
+    ) -> tuple[Array, Spectrum]:
+        """Electron scattering by the kernel: a rate of loss of the new field, and a gain.
+
+        The kernel acts on the field extrapolated from two steps. Its gain and loss nearly cancel,
+        and so do their errors if both are explicit. That is stable until scattering outruns the
+        redshift across the kernel's width, and so the loss then turns implicit.
+        """
+        start, end = self.window
+        mean, rise = (combine((2, -1), past) for past in photons)
+        at_both = (mean[start:end] @ kernel).reshape(2, -1)
+        change = jnp.pad((at_both * now.kernel_weights[:, None]).sum(0), (start, mean.size - end))
+        implicit = scatterings**5 / (scatterings**4 + _STIFF_SCATTERING**4) * self.in_window
+        return implicit, Spectrum(scatterings * change + implicit * mean, implicit * rise)
 
 
 def _kernel(

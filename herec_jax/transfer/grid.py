@@ -22,7 +22,7 @@ def frequency_grid(
 ) -> Float[np.ndarray, " edge"]:
     """Cell edges from `low` to `high`, with each line in the middle of a cell.
 
-    No cell is wider than `blue` above the lowest line. Below it the limit starts at `red` and grows.
+    No cell is wider than `blue` above the lowest line. Below it the limit grows from `red`.
     """
     energy, core, growth, flat = np.array(sorted(lines)).T
     centres = np.log(energy)

@@ -19,7 +19,7 @@ from ..atoms.hydrogenic import ground_cross_section
 from ..settings import Helium
 from .channels import damping, line_channels
 from .field import Field, Instant, Scales, build_field
-from .radiation import Constants, Plasma, Radiation, Spectrum, Trial
+from .radiation import Constants, Plasma, Radiation, Spectrum, Table, Trial
 from .sobolev import line_strength
 
 _LOWEST = slice(1, 3)  # 2^3P and 2^1P among the levels
@@ -29,17 +29,17 @@ _NARROW = 1e-7  # the lines' width in ln nu
 class Lowest(NamedTuple):
     """The n = 2 lines with their true profiles, at one time."""
 
-    rate: Float[Array, " line"]  # p_d A
-    strength: Float[Array, " line"]  # p_d times the Sobolev strength
-    area: Float[Array, "line cell"]  # of the profile in each cell
-    crossing: Float[Array, "line cell"]  # sigma_HI c over the profile
+    rate: Float[Table, " line"]  # p_d A
+    strength: Float[Table, " line"]  # p_d times the Sobolev strength
+    area: Float[Table, "line cell"]  # of the profile in each cell
+    crossing: Float[Table, "line cell"]  # sigma_HI c over the profile
 
 
 class Isolated(Radiation):
     instants: tuple[Instant, Lowest]
-    delay: Float[Array, "time level"]
+    delay: Float[Table, "time level"]
     field: Field
-    alpha_power: Float[Array, " line"]
+    alpha_power: Float[Table, " line"]
 
     def scales(self, constants: Constants) -> Scales:
         return self.field.scales(constants)

@@ -14,6 +14,7 @@ from jaxtyping import Array, Float
 
 from .. import constants as const
 
+Table = Array | np.ndarray  # built in NumPy, and then moved to the device
 Scalar = Float[Array, ""]
 Trial = Float[Array, "2 level"]
 
@@ -52,7 +53,7 @@ class Radiation(eqx.Module):
     """Net rates to the ground state, as a linear function of what the channels emit."""
 
     instants: eqx.AbstractVar[Any]  # the tables that depend on temperature, with time first
-    delay: eqx.AbstractVar[Float[Array, "time level"]]  # a channel emits N + delay * rate
+    delay: eqx.AbstractVar[Float[Table, "time level"]]  # a channel emits N + delay * rate
 
     @abstractmethod
     def scales(self, constants: Constants) -> Any:

@@ -7,9 +7,9 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from ..atoms.atom import Atom
-from .radiation import Constants, Plasma, Radiation, Spectrum, Trial, photon_states
+from .radiation import Constants, Plasma, Radiation, Spectrum, Table, Trial, photon_states
 
-Levels = Float[Array, " level"]
+Levels = Float[Table, " level"]
 
 
 def sobolev_escape(depth: Array) -> Array:
@@ -27,7 +27,7 @@ class Lines(NamedTuple):
 
 class Sobolev(Radiation):
     instants: None
-    delay: Float[Array, "time level"]
+    delay: Float[Table, "time level"]
     lines: Lines
     alpha_power: Levels
 
@@ -44,8 +44,8 @@ class Sobolev(Radiation):
     def respond(
         self, now: None, scales: Lines, photons: Spectrum, plasma: Plasma, trial: Trial
     ) -> tuple[Trial, Spectrum]:
-        depth = scales.strength * plasma.nuclei * plasma.ground / plasma.hubble
-        return (scales.rate * sobolev_escape(depth) + scales.free) * trial, Spectrum(
+        depth = plasma.nuclei * plasma.ground / plasma.hubble * scales.strength
+        return trial * (sobolev_escape(depth) * scales.rate + scales.free), Spectrum(
             *jnp.zeros((2, 2, 0))
         )
 

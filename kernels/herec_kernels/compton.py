@@ -39,7 +39,7 @@ def scattering_matrix(
     fine -= np.diag(fine.sum(1))
 
     member = np.eye(widths.size)[cell]
-    wien = np.exp(edges[0] - x) * step
+    wien = np.exp(edges[0] - x) * 2 * np.sinh(step / 2)
     restrict = member.T * wien / widths[:, None]
     mean_wien = restrict.sum(1)
     centres = restrict @ x / mean_wien

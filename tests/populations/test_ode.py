@@ -17,9 +17,9 @@ def test_solver_converges_at_fourth_order_to_a_stock_diffrax_solver():
 
     term = diffrax.ODETerm(RateEquation(coefficients))
     y0 = jnp.log(jnp.array([(997 + np.sqrt(997**2 + 12e4)) / 60]))
-    control = diffrax.PIDController(rtol=1e-11, atol=1e-11)
+    control = diffrax.PIDController(rtol=1e-10, atol=1e-10)
     exact = diffrax.diffeqsolve(
-        term, diffrax.Kvaerno5(), 0, 1.25, None, y0, stepsize_controller=control
+        term, diffrax.Kvaerno5(), 0, 1.25, None, y0, stepsize_controller=control, max_steps=None
     )
     errors = [
         abs(

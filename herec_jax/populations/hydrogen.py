@@ -1,0 +1,126 @@
+"""The recombination of hydrogen, and the temperature of the gas."""
+
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax.nn import sigmoid
+from jaxtyping import Array
+
+from .. import constants as const
+from ..atoms import tables
+from ..atoms.atom import HYDROGEN
+from ..transfer.radiation import Plasma
+from . import network as levels
+from .clock import START
+from .gas import Deposit, Gas
+from .ode import Balance, Past, State, advance, derivative, extrapolate, ionization_balance
+from .saha import saha_logit
+from .stage import HydrogenStage
+from .track import Track, march, tracks
+
+_COMPTON = 8 * const.THOMSON * const.RADIATION / (3 * const.ELECTRON_MASS * const.C)
+
+
+class _Epoch(NamedTuple):
+    """What hydrogen's equations need at one time."""
+
+    dt: Array
+    T: Array
+    z: Array
+    density: Array
+    hubble: Array
+    x_HeII: Array
+    case_b: Array  # Chebyshev series
+    equilibrium_case_b: Array
+
+
+def _case_b(series: Array, log_T_m: Array) -> Array:
+    """Recombination to n = 2 in cm^3/s. Past the table's ends it follows the classical formula."""
+    offset = (log_T_m - tables.LOG_ELECTRON_MIDDLE) / tables.LOG_ELECTRON_HALF_WIDTH
+    inside = 0.99 * offset / (0.99**32 + offset**32) ** (1 / 32)
+    terms = jnp.cos(jnp.arange(series.shape[-1]) * jnp.arccos(inside)[..., None])
+    return tables.classical_case_b(jnp.exp(log_T_m)) * jnp.exp((series * terms).sum(-1))
+
+
+def _expected(gas: Gas, now: _Epoch, past: Past) -> tuple[Array, Array, Array, Deposit]:
+    """x_e, the neutral fraction, case B and the injected energy, from the extrapolated state."""
+    logit, log_ratio = extrapolate(past)
+    x_e, ground = sigmoid(logit) + now.x_HeII, sigmoid(-logit)
+    case_b = _case_b(now.case_b, jnp.log(now.T) + log_ratio)
+    return x_e, ground, case_b, gas.deposit(now.z, now.hubble, x_e, ground)
+
+
+def _advance(
+    gas: Gas, now: _Epoch, past: Past, x_e: Array, capture: Array, ionization: Array, heat: Array
+) -> Past:
+    """Step hydrogen's logit, and T_m under Compton heating and adiabatic cooling."""
+    ionized = ionization_balance(capture * now.density / now.hubble, ionization, 1.0, now.x_HeII)
+    compton = _COMPTON * now.T**4 * gas.cosmology.alpha_ratio**5 * x_e / now.hubble
+    particles = 1 + gas.helium + x_e
+    temperature = (-1 - compton / particles, (compton + heat / (1.5 * now.T)) / particles, 0.0)
+    both = (
+        jnp.where(np.array([True, False]), *pair) for pair in zip(ionized, temperature, strict=True)
+    )
+    return advance(Balance(*(now.dt * pair for pair in both)), past, iterations=2)
+
+
+def evolve_hydrogen(
+    hydrogen: HydrogenStage, gas: Gas, x_HeII: Array
+) -> tuple[Track, Track, levels.Record]:
+    """The logit of H II / H and ln(T_m / T_gamma), given He II at the nodes of the clock."""
+    stage, clock = hydrogen.stage, hydrogen.clock
+    radiation, T = stage.radiation, jnp.exp(-clock.time)
+    scales = radiation.scales(gas.constants(gas.cosmology.A_2s1s / const.H_TWO_PHOTON_RATE))
+    density = gas.density(clock.time)
+    log_ratio = HYDROGEN.log_saha(T[:START]) - jnp.log(density[:START])
+    start = jnp.stack([saha_logit(log_ratio, 1.0, x_HeII[:START])[::-1], jnp.zeros(START)], axis=1)
+    time = clock.time[START:]
+    epochs = _Epoch(
+        dt=jnp.asarray(clock.step[START:]),
+        T=T[START:],
+        z=gas.redshift(time),
+        density=density[START:],
+        hubble=gas.hubble(time),
+        x_HeII=x_HeII[START:],
+        case_b=jnp.asarray(hydrogen.case_b),
+        equilibrium_case_b=_case_b(jnp.asarray(hydrogen.case_b), jnp.log(T[START:])),
+    )
+    is_2p = jnp.arange(radiation.delay.shape[1]) == 1
+
+    def with_transfer(carry: tuple[Past, levels.Memory], inputs: Any) -> Any:
+        past, memory = carry
+        now, network, instant, delay = inputs
+        x_e, ground, case_b, deposit = _expected(gas, now, past)
+        plasma = Plasma(now.hubble, now.density, ground, now.density * x_e, now.density * ground)
+        escape = levels.escape(radiation, instant, scales, delay, network.shape, memory, plasma)
+        response = levels.respond(network, escape, is_2p * deposit.excitations * now.hubble)
+
+        cooled = case_b / now.equilibrium_case_b  # every level gains alike from cooler electrons
+        ionization = levels.photoionization(response, network.saha, ground) / now.hubble
+        ionization += deposit.ionizations / ground
+        past = _advance(gas, now, past, x_e, cooled * response.capture, ionization, deposit.heat)
+
+        x = sigmoid(past[0, 0])
+        drive = cooled * now.density * (x + now.x_HeII) * x - network.saha * sigmoid(-past[0, 0])
+        populations = response.per_drive * drive + response.fed
+        memory = levels.remember(memory, escape, network.shape, populations, response.per_drive)
+        return (past, memory), (
+            (past[0], derivative(past)),
+            levels.record(plasma, escape, populations, memory),
+        )
+
+    def freezing_out(past: Past, now: _Epoch) -> tuple[Past, tuple[State, State]]:
+        x_e, ground, case_b, deposit = _expected(gas, now, past)
+        past = _advance(gas, now, past, x_e, case_b, deposit.ionizations / ground, deposit.heat)
+        return past, (past[0], derivative(past))
+
+    count = radiation.delay.shape[0]
+    early, late = (
+        jax.tree.map(lambda x, s=s: x[s], epochs) for s in (jnp.s_[:count], jnp.s_[count:])
+    )
+    inputs = (early, stage.network, radiation.instants, radiation.delay)
+    (past, _), (steps, records) = march(with_transfer, (start, levels.no_memory(radiation)), inputs)
+    ionized, temperature = tracks(clock, start, steps, march(freezing_out, past, late)[1])
+    return ionized, temperature, records

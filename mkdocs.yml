@@ -1,0 +1,29 @@
+site_name: herec_jax
+theme: readthedocs
+nav:
+  - Quick start: index.md
+  - Conventions and units: conventions.md
+  - Method: method.md
+  - Accuracy: accuracy.md
+  - Performance and batches: performance.md
+  - The paper: paper.md
+  - Beyond the standard model: extensions.md
+  - Other codes and inference: other_codes.md
+  - Command line and files: command_line.md
+  - Troubleshooting: troubleshooting.md
+  - API reference: api.md
+exclude_docs: |
+  __pycache__
+markdown_extensions:
+  - tables
+  - fenced_code
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          paths: [., kernels]
+          options:
+            show_root_heading: true
+            show_source: false
+            heading_level: 3

@@ -1,0 +1,94 @@
+"""What programs may rely on. Names and arguments may be added here, and never changed."""
+
+import ast
+import inspect
+from pathlib import Path
+
+import pytest
+
+import herec_jax as hr
+from herec_jax import atoms, interop, montecarlo, plot
+from herec_jax.interop import camb
+
+HISTORY_OF_Z = "x_e T_m x_HII x_HeII x_HeIII hubble optical_depth visibility"
+SIGNATURES = {
+    hr.solve: "cosmology settings",
+    hr.solve_batch: "cosmologies settings memory progress",
+    hr.hubble: "cosmology z",
+    hr.HubbleTable.__init__: "self z H",
+    hr.Settings.__init__: "self helium hydrogen resolution",
+    hr.Helium.__init__: "self shells transfer electron_scattering line_scattering "
+    "continuum_absorption two_photon kernel_range",
+    hr.Hydrogen.__init__: "self shells transfer electron_scattering quadrupole line_scattering "
+    "two_photon_shells raman_shells kernel_range",
+    **{getattr(hr.History, name): "self z" for name in HISTORY_OF_Z.split()},
+    hr.History.escape_probability: "self line z",
+    hr.History.photons: "self atom",
+    hr.Photons.escape_probability: "self line z",
+    hr.Photons.spectrum: "self z",
+    hr.Photons.only: "self lines helium",
+    atoms.dipole_rate: "n l n_lower l_lower",
+    atoms.quadrupole_rate: "n l n_lower l_lower",
+    montecarlo.medium: "history line z electron_scattering",
+    montecarlo.escape_probability: "medium photons seed estimator line_scattering progress",
+    montecarlo.steady_escape_probability: "medium helium resolution",
+    plot.history: "history z ax",
+    plot.derivatives: "cosmology parameters z ax settings",
+    plot.escape_probabilities: "history lines z ax",
+    plot.spectra: "history z atom ax",
+    interop.read_cosmorec: "path",
+    interop.read_ini: "path",
+    interop.read_sweep: "path",
+    interop.read_expansion: "path",
+    interop.omega_from_Omega: "Omega h",
+    interop.Omega_from_omega: "omega h",
+    interop.mass_fraction: "nucleon_fraction",
+    interop.nucleon_fraction: "Yp",
+    camb.from_camb: "params",
+    camb.recalibrate: "params settings",
+}
+DEFAULTS = {
+    "Yp": 0.245, "omega_b": 0.02237, "omega_cdm": 0.12, "h": 0.6736, "T_cmb": 2.7255,
+    "N_eff": 3.044, "m_nu": 0.06, "Omega_k": 0, "w0": -1, "wa": 0, "A_2s1s": 8.2206,
+    "alpha_ratio": 1, "m_e_ratio": 1, "p_ann": 0, "clumping": 0, "delta_1": 0.1, "delta_2": 1,
+    "f_2": 1 / 3, "expansion": None, "deposition": None,
+}  # fmt: skip
+
+
+@pytest.mark.parametrize("function", SIGNATURES, ids=lambda function: function.__qualname__)
+def test_signatures(function):
+    pinned = SIGNATURES[function].split()
+    assert list(inspect.signature(function).parameters)[: len(pinned)] == pinned
+
+
+def test_cosmology_fields_and_defaults():
+    for cosmology in (hr.Cosmology(), hr.Cosmology(**DEFAULTS)):
+        assert {name: getattr(cosmology, name) for name in DEFAULTS} == DEFAULTS
+    assert repr(hr.Cosmology(p_ann=1e-28)).endswith("m_nu=0.06, p_ann=1e-28)")
+
+
+def imports(folder):
+    for path in Path(folder).rglob("*.py"):
+        for node in ast.walk(ast.parse(path.read_text())):
+            if isinstance(node, ast.ImportFrom | ast.Import):
+                names = [getattr(node, "module", None) or alias.name for alias in node.names]
+                yield from (name.split(".")[0] for name in names)
+
+
+def test_imports_point_one_way():
+    root = Path(__file__).parents[1]
+    above = {
+        "solve",
+        "history",
+        "photons",
+        "batch",
+        "sweep",
+        "plot",
+        "cli",
+        "interop",
+        "montecarlo",
+    }
+    assert "herec_jax" not in set(imports(root / "kernels"))
+    for layer in ("populations", "transfer", "atoms"):
+        assert not above & set(imports(root / "herec_jax" / layer))
+        above.add(layer)
