@@ -128,6 +128,11 @@ def _densities(file: _File, h: float, m_nu: float) -> dict[str, float]:
     ):
         key, entry = file.one_of(name, *others)
         if key and entry:
+            if re.fullmatch("(?i:omega_(b|cdm|m))", entry.key) and not entry.key[1:].islower():
+                raise ValueError(
+                    f"{entry.where}: {entry.key!r} may or may not include h^2; spell it "
+                    f"{entry.key.lower()!r} if it does, and {entry.key.capitalize()!r} if not"
+                )
             found[name] = omega_from_Omega(entry.value, h) if key[0] == "O" else entry.value
             if key.endswith(("am", "_m")):
                 found[name] -= (

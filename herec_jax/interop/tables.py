@@ -15,6 +15,7 @@ from .conventions import FRACTIONS, SPELLINGS, plain
 from .text import COMMENT_MARKS, number, read_lines, to_number
 
 _DELIMITERS = ("\t", ";", ",", "|", " ")
+_SHEET_ERROR = re.compile(r"\s*#(DIV/0!|N/A|VALUE!|REF!|NUM!|NAME\?|NULL!)")
 _LONGEST_PREAMBLE = 1000  # lines above the header
 _UNITS = {"H0": "km/s/mpc", "H": "km/s/mpc", "T_cmb": "k", "m_nu": "ev", "A_2s1s": "1/s"}
 _UNITS["p_ann"] = "cm3/s/gev"
@@ -37,7 +38,7 @@ class _Table(NamedTuple):
 
     def numbers(self, column: int) -> np.ndarray:
         name, texts = self.header.cells[column], [row.cells[column] for row in self.rows]
-        has_point = any("." in text for text in texts)
+        has_point = any("." in cell and to_number(cell) for row in self.rows for cell in row.cells)
         for row, text in zip(self.rows, texts, strict=True):
             if has_point and re.fullmatch(r"[1-9][0-9]{0,2},[0-9]{3}", text):
                 raise ValueError(
@@ -73,7 +74,7 @@ def _rows(lines: list[str], delimiter: str, path: Path) -> Iterator[_Row]:
     """The rows that are not blank. A comment's cells are given too, since it may be the header."""
     numbered = enumerate(lines, start=1)
     for position, line in numbered:
-        is_comment = line.lstrip().startswith(COMMENT_MARKS)
+        is_comment = line.lstrip().startswith(COMMENT_MARKS) and not _SHEET_ERROR.match(line)
         while not is_comment and _inside_quotes(line, delimiter):
             more = next(numbered, None)
             if more is None:
@@ -191,6 +192,17 @@ def _check_names(table: _Table) -> None:
             )
 
 
+def _check_text(table: _Table) -> None:
+    for row in (table.header, *table.rows):
+        if any("\N{REPLACEMENT CHARACTER}" in cell for cell in row.cells):
+            raise ValueError(
+                f"{table.where(row)} is in an unknown encoding: save the file as UTF-8"
+            )
+    last = table.rows[-1]
+    if len(table.rows) > 1 and plain(last.cells[0]).rstrip(":") in ("total", "totals", "sum"):
+        raise ValueError(f"{table.where(last)} looks like a row of totals: delete or rename it")
+
+
 def _swapped(name: str) -> str | None:
     """A known spelling with the same letters, or with o for 0: slips that short names hide."""
     letters = sorted(plain(name).replace("o", "0"))
@@ -209,6 +221,7 @@ def read_sweep(path: str | Path) -> SweepTable:
         if "h" in parameters:
             raise ValueError(f"{table.where(table.header)}: give h or H0, not both")
         parameters["h"] = parameters.pop("H0") / 100
+    _check_text(table)
     text = {}
     for i, cell in enumerate(table.header.cells):
         if i not in columns.values():

@@ -27,7 +27,9 @@ def _decode(data: bytes) -> str:
     try:
         return data.decode("utf-8")
     except UnicodeDecodeError:
-        return data.decode("cp1252")
+        # Western text has lone accents. Anything else is left marked as unreadable, not guessed.
+        western = not re.search(rb"[\x80-\xff]{3}|[\xc2-\xc5][\x80-\xbf]", data)
+        return data.decode("cp1252" if western else "utf-8", errors="replace")
 
 
 def read_lines(path: str | Path) -> list[str]:
@@ -42,7 +44,7 @@ def read_lines(path: str | Path) -> list[str]:
     except UnicodeDecodeError:
         text = "\0"
     if "\0" in text:
-        raise ValueError(f"{path} is not a text file; save a spreadsheet as CSV")
+        raise ValueError(f"{path} is not a text file (it has NUL bytes); save a spreadsheet as CSV")
     return re.split(r"\r*\n|\r", text.replace("\N{ZERO WIDTH NO-BREAK SPACE}", "").rstrip("\x1a"))
 
 
