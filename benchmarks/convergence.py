@@ -34,7 +34,6 @@ CANDIDATES = {
     "at resolution 0.9": changed(default, resolution=0.9),
     "**fast**": fast,
     "with 2 helium shells": changed(fast, helium={"shells": 2}),
-    "with no kernel for helium": changed(fast, helium={"electron_scattering": "none"}),
     "with 3 hydrogen shells": changed(fast, hydrogen={"shells": 3}),
     "at resolution 0.5": changed(fast, resolution=0.5),
 }

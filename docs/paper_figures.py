@@ -160,7 +160,6 @@ def spectra(wide, core, pair):
 
 
 def monte_carlo(*axes):
-    """Each point gets enough photons for an error near 1% or less."""
     counts = {"2^3P": 300_000, "2^1P": 40_000, "3^1D": 300_000, "3^1P": 60_000}
     points, z = np.array([1900.0, 2100, 2300, 2500, 2800]), np.arange(1850.0, 2901, 50)
     diffusion = hr.Helium(electron_scattering="fokker-planck")

@@ -144,7 +144,11 @@ class Settings(_Options):
     @classmethod
     def fast(cls) -> "Settings":
         """The cheapest settings within 3e-4 in x_e of `reference`."""
-        return cls(Helium(shells=3), Hydrogen(shells=4, electron_scattering="none"), 0.6)
+        return cls(
+            Helium(shells=3, electron_scattering="none"),
+            Hydrogen(shells=4, electron_scattering="none"),
+            resolution=0.6,
+        )
 
     @classmethod
     def reference(cls) -> "Settings":

@@ -1,3 +1,5 @@
+import re
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -11,7 +13,7 @@ Z = np.concatenate([np.arange(8000.0, 3000, -250), np.arange(3000.0, 0, -25), [1
 POINT = {
     "Yp": (0.245, 1e-4), "omega_b": (0.02237, 1e-5), "omega_cdm": (0.12, 1e-4), "h": (0.6736, 1e-3),
     "T_cmb": (2.7255, 3e-5), "N_eff": (3.044, 1e-2), "m_nu": (0.06, 2e-4), "Omega_k": (0.0, 2e-3),
-    "w0": (-1.0, 2e-3), "wa": (0.0, 5e-3), "A_2s1s": (8.2206, 1e-2), "alpha_ratio": (1.0, 1e-5),
+    "w0": (-1.0, 2e-3), "wa": (0.0, 2e-3), "A_2s1s": (8.2206, 1e-2), "alpha_ratio": (1.0, 1e-5),
     "m_e_ratio": (1.0, 1e-5), "p_ann": (1e-28, 1e-31),
 }  # fmt: skip
 CENTRE, STEPS = np.array(list(POINT.values())).T
@@ -72,6 +74,6 @@ def test_fine_scans_are_smooth(i):
 
 def test_solve_and_gradient_lower_for_cuda_without_callbacks():
     exported = jax.export.export(jax.jit(jax.value_and_grad(x_e)), platforms=["cuda"])(0.245)
-    text = exported.mlir_module()
-    assert "cusparse" in text
-    assert "callback" not in text
+    calls = set(re.findall(r"custom_call @(\w+)", exported.mlir_module()))
+    assert any("cusparse" in call for call in calls)
+    assert not any("callback" in call or "lapack" in call for call in calls)

@@ -21,7 +21,7 @@ def test_inference_recovers_the_truth():
     example = runpy.run_path(str(DOCS / "examples" / "inference.py"))
     data, truth = example["mock_data"](), example["TRUTH"]
     best = example["best_fit"](data)
-    errors, draws = example["fisher_errors"](best), example["posterior"](data, 150)
+    errors, draws = example["fisher_errors"](best), example["posterior"](data, best, 150)
     assert (abs(best - truth) < 3 * errors).all()
     assert (abs(draws.mean(0) - best) < 0.5 * errors).all()
     np.testing.assert_allclose(draws.std(0), errors, rtol=0.3)

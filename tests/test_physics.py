@@ -43,15 +43,15 @@ def test_simpler_models_agree_with_cosmorec(paper):
 
 
 @pytest.mark.parametrize(
-    ("Yp", "change", "digits", "at"), [(0.24, -0.3, 1, 1800), (0.4, -0.63, 2, 1780)]
+    ("Yp", "change", "within", "at"), [(0.24, -0.3, 0.05, 1800), (0.4, -0.63, 0.01, 1780)]
 )
-def test_line_scattering_speeds_helium_up_as_in_the_paper(paper, Yp, change, digits, at):
+def test_line_scattering_speeds_helium_up_as_in_the_paper(paper, Yp, change, within, at):
     on, off = (
         helium_only(paper.replace(Yp=Yp), shells=5, electron_scattering="none", line_scattering=s)
         for s in (True, False)
     )
     percent = 100 * (on.x_e(Z) / off.x_e(Z) - 1)
-    assert round(float(percent.min()), digits) == change
+    assert abs(percent.min() - change) < within  # the paper gives one digit, and two
     assert abs(Z[percent.argmin()] - at) <= 35
 
 

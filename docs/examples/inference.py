@@ -11,7 +11,7 @@ import numpy as np
 import numpyro
 import optax
 from numpyro.distributions import Normal, Uniform
-from numpyro.infer import MCMC, NUTS
+from numpyro.infer import MCMC, NUTS, init_to_value
 
 import herec_jax as hr
 
@@ -30,16 +30,23 @@ def mock_data(seed=0):
     return predict(TRUTH) + NOISE * np.random.default_rng(seed).normal(size=Z.size)
 
 
-def best_fit(data, steps=200):
+def best_fit(data, steps=25):
     def point(u):
         return LOW + (HIGH - LOW) * jax.nn.sigmoid(u)
 
-    slope = jax.jit(jax.grad(lambda u: optax.l2_loss(predict(point(u)), data).sum() / NOISE**2))
-    optimizer, u = optax.adam(optax.cosine_decay_schedule(0.05, steps)), jnp.array([-1.0, -1.0])
-    state = optimizer.init(u)
+    def loss(u):
+        return optax.l2_loss(predict(point(u)), data).sum() / NOISE**2
+
+    @jax.jit
+    def step(u, state):
+        value, slope = optax.value_and_grad_from_state(loss)(u, state=state)
+        change, state = optimizer.update(slope, state, u, value=value, grad=slope, value_fn=loss)
+        return u + change, state
+
+    optimizer, u = optax.lbfgs(), -jnp.ones(2)
+    state = jax.tree.map(np.asarray, optimizer.init(u))
     for _ in range(steps):
-        updates, state = optimizer.update(slope(u), state)
-        u = optax.apply_updates(u, updates)
+        u, state = step(u, state)
     return point(u)
 
 
@@ -48,14 +55,13 @@ def fisher_errors(point):
     return jnp.sqrt(jnp.diag(jnp.linalg.inv(jacobian.T @ jacobian)))
 
 
-def posterior(data, samples):
+def posterior(data, start, samples):
     def model():
         point = numpyro.sample("point", Uniform(LOW, HIGH))
         numpyro.sample("data", Normal(predict(point), NOISE), obs=data)
 
-    chain = MCMC(
-        NUTS(model, dense_mass=True), num_warmup=150, num_samples=samples, progress_bar=False
-    )
+    kernel = NUTS(model, dense_mass=True, init_strategy=init_to_value(values={"point": start}))
+    chain = MCMC(kernel, num_warmup=100, num_samples=samples, progress_bar=False)
     chain.run(jax.random.key(0))
     return chain.get_samples()["point"]
 
@@ -67,6 +73,6 @@ if __name__ == "__main__":
     best = best_fit(data)
     print(f"mock data from Yp, omega_b = {TRUTH}")
     print(f"optax: {best}, with Fisher errors {fisher_errors(best)}", flush=True)
-    draws = posterior(data, samples)
+    draws = posterior(data, best, samples)
     print(f"NUTS: {draws.mean(0)} +- {draws.std(0)}")
     print(f"95% intervals: {np.percentile(draws, [2.5, 97.5], axis=0).T}")
