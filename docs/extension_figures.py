@@ -18,7 +18,7 @@ PANELS = {
     "constants": {f"{k} = {v}": {k: v} for k, v in (("alpha_ratio", 1.01), ("m_e_ratio", 0.98))},
     "annihilation": {f"p_ann = {p:g}": {"p_ann": p} for p in (1e-28, 3e-28)},
     "deposition: decay": {
-        f"lifetime 1e{t} s": {"deposition": DecayingDarkMatter(0.12, 1.0 * t)} for t in (24, 25)
+        f"lifetime 1e{t} s": {"deposition": DecayingDarkMatter(0.12, 1.0 * t)} for t in (25, 26)
     },
     "clumping": {f"clumping = {b}": {"clumping": b} for b in (0.2, 0.5)},
     "temperature": {f"T_cmb = {T} K": {"T_cmb": T} for T in (2.7, 2.75)},

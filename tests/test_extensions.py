@@ -1,3 +1,6 @@
+import runpy
+from pathlib import Path
+
 import equinox as eqx
 import jax
 import jax.numpy as jnp
@@ -125,3 +128,12 @@ def test_clumping_is_neutral_at_zero_and_differentiable_there():
     one_sided = (4 * x_e(clumping=2e-4) - x_e(clumping=4e-4) - 3 * x_e()) / 4e-4
     assert_allclose(slope, one_sided, rtol=1e-4)
     assert jnp.abs(slope).max() > 1e-2
+
+
+def test_strong_injection_heats_and_reionizes_without_failing():
+    example = runpy.run_path(str(Path(__file__).parents[1] / "docs/examples/new_physics.py"))
+    for log10_lifetime in (25.0, 22.0):
+        assert x_e(deposition=example["DecayingDarkMatter"](0.12, log10_lifetime))[-1] > 0.05
+    rows = np.geomspace(1e-27, 1e-25, 8)
+    hot = [x_e(p_ann=p, omega_cdm=0.5, T_cmb=1.7)[-2] for p in rows]
+    assert (np.diff(hot) > 0).all()

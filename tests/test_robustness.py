@@ -98,3 +98,11 @@ def test_bad_input_gets_one_clear_line(call, message):
     with pytest.raises(ValueError, match=message) as caught:
         call()
     assert "\n" not in str(caught.value)
+
+
+def test_helium_stays_recombined_on_coarse_steps():
+    rows = prior_range.draws(96, seed=3)
+    names = ("Yp", "omega_b", "omega_cdm", "N_eff", "T_cmb")
+    cosmologies = hr.Cosmology(**{name: rows[name] for name in names})
+    x_e = hr.solve_batch(cosmologies, hr.Settings.fast()).x_e(np.geomspace(8000, 100, 2000))
+    assert np.diff(x_e).max() < 1e-9

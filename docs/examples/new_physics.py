@@ -29,7 +29,7 @@ class DecayingDarkMatter(eqx.Module):
     def __call__(self, z, x_e):
         power = 1.0537e4 * self.omega_cdm * (1 + z) ** 3 / 10**self.log10_lifetime  # eV/cm^3/s
         # The share of neutral hydrogen, 1 - x_e, kept smooth and positive while helium is ionized.
-        neutral = jax.nn.softplus(1e3 * (1 - x_e)) / 1e3
+        neutral = jax.nn.softplus(1e8 * (1 - x_e)) / 1e8
         return power * neutral / 3, power * neutral / 3, power * (1 - 2 * neutral / 3)
 
 

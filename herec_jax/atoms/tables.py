@@ -57,6 +57,11 @@ def classical_case_b(T_m: Any) -> Any:
     return 4.309e-13 * t**-0.6166 / (1 + 0.6703 * t**0.53)
 
 
+def classical_slope(T_m: Any) -> Any:
+    """d ln `classical_case_b` / d ln T_m."""
+    return -0.6166 - 0.53 + 0.53 / (1 + 0.6703 * (T_m / 1e4) ** 0.53)
+
+
 def _colder_than(limit: float, T: np.ndarray) -> np.ndarray:
     return (1 - np.tanh(np.log(T[:, None] / limit) / _FADE)) / 2
 

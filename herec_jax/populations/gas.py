@@ -16,12 +16,13 @@ from ..cosmology import Cosmology
 from ..transfer.radiation import Constants
 
 _PAST_TODAY = 0.005  # in ln a
+_FEW_ATOMS = 1e-7  # below this neutral fraction, injected ionization finds nothing to ionize
 
 
 class Deposit(NamedTuple):
     """Per hydrogen nucleus and per e-fold of the expansion."""
 
-    ionizations: Array
+    ionizations: Array  # per neutral atom instead
     excitations: Array
     heat: Array  # in units of the clock's temperature, K
 
@@ -75,5 +76,7 @@ class Gas(eqx.Module):
         )
         ionization, excitation, heat = (unit * share for share in shares)
         return Deposit(
-            ionization / const.H_IONIZATION, excitation / (0.75 * const.H_IONIZATION), heat
+            ionization / (const.H_IONIZATION * (neutral + _FEW_ATOMS)),
+            excitation / (0.75 * const.H_IONIZATION),
+            heat,
         )

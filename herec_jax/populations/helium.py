@@ -40,7 +40,7 @@ def evolve_helium(stage: Stage, gas: Gas) -> tuple[Track, levels.Record]:
         balance = ionization_balance(
             dt / H * response.capture * n_H, dt / H * ionization, helium, x_HII
         )
-        past = advance(balance, past, iterations=3)
+        past = advance(balance, past, iterations=5)  # the last ions go in a plunge
 
         x = sigmoid(past[0, 0])
         drive = n_H * (x_HII + helium * x) * x - network.saha * sigmoid(-past[0, 0])

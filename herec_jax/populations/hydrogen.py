@@ -56,14 +56,25 @@ def _advance(
     gas: Gas, now: _Epoch, past: Past, x_e: Array, capture: Array, ionization: Array, heat: Array
 ) -> Past:
     """Step hydrogen's logit, and T_m under Compton heating and adiabatic cooling."""
-    ionized = ionization_balance(capture * now.density / now.hubble, ionization, 1.0, now.x_HeII)
+    recombination = capture * now.density / now.hubble
+    ionized = ionization_balance(recombination, ionization, 1.0, now.x_HeII)
     compton = _COMPTON * now.T**4 * gas.cosmology.alpha_ratio**5 * x_e / now.hubble
     particles = 1 + gas.helium + x_e
-    temperature = (-1 - compton / particles, (compton + heat / (1.5 * now.T)) / particles, 0.0)
-    both = (
-        jnp.where(np.array([True, False]), *pair) for pair in zip(ionized, temperature, strict=True)
+
+    # Hotter electrons recombine more slowly, and more electrons tie T_m closer to the photons.
+    logit, log_ratio = extrapolate(past)
+    slope = tables.classical_slope(now.T * jnp.exp(log_ratio))
+    pairs = (
+        (ionized.drift, -1 - compton / particles),
+        (ionized.gain, (compton + heat / (1.5 * now.T)) / particles),
+        (ionized.loss, 0.0),
+        (
+            -slope * recombination * jnp.exp(logit),
+            sigmoid(-logit) * compton / particles * jnp.expm1(-log_ratio),
+        ),
     )
-    return advance(Balance(*(now.dt * pair for pair in both)), past, iterations=2)
+    balance = Balance(*(now.dt * jnp.where(np.array([True, False]), *pair) for pair in pairs))
+    return advance(balance, past, iterations=2)
 
 
 def evolve_hydrogen(
@@ -99,7 +110,7 @@ def evolve_hydrogen(
 
         cooled = case_b / now.equilibrium_case_b  # every level gains alike from cooler electrons
         ionization = levels.photoionization(response, network.saha, ground) / now.hubble
-        ionization += deposit.ionizations / ground
+        ionization += deposit.ionizations
         past = _advance(gas, now, past, x_e, cooled * response.capture, ionization, deposit.heat)
 
         x = sigmoid(past[0, 0])
@@ -113,7 +124,7 @@ def evolve_hydrogen(
 
     def freezing_out(past: Past, now: _Epoch) -> tuple[Past, tuple[State, State]]:
         x_e, ground, case_b, deposit = _expected(gas, now, past)
-        past = _advance(gas, now, past, x_e, case_b, deposit.ionizations / ground, deposit.heat)
+        past = _advance(gas, now, past, x_e, case_b, deposit.ionizations, deposit.heat)
         return past, (past[0], derivative(past))
 
     count = radiation.delay.shape[0]

@@ -112,12 +112,13 @@ def respond(network: Network, escape: Escape, excitation: ArrayLike = 0.0) -> Re
 def photoionization(response: Response, saha: ArrayLike, ground: Array) -> Array:
     """Ionizations per second of a ground-state atom, by the blackbody and by the distortion.
 
-    When helium's last ions vanish within one step, its stored field can undershoot the blackbody by
-    more than the blackbody itself. The smooth positive part changes nothing else by over 1e-10.
+    The distortion only adds photons. But when helium's last ions vanish within a step or two, the
+    multistep field rings and can go negative. A smooth floor at half the blackbody stops that from
+    reaching the populations, and changes nothing else by more than 1e-9.
     """
-    photons = 1 + response.loss / (response.capture * saha * ground)
-    large = (jnp.abs(photons) + jnp.sqrt(photons**2 + 4e-10)) / 2
-    return response.capture * saha * jnp.where(photons > 0, large, 1e-10 / large)
+    above_floor = 0.5 + response.loss / (response.capture * saha * ground)
+    large = (jnp.abs(above_floor) + jnp.sqrt(above_floor**2 + 4e-10)) / 2
+    return response.capture * saha * (0.5 + jnp.where(above_floor > 0, large, 1e-10 / large))
 
 
 class Record(NamedTuple):

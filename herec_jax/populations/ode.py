@@ -29,6 +29,8 @@ class Balance(NamedTuple):
     drift: Array
     gain: Array
     loss: Array
+    # For two unknowns, roughly how each rate depends on the other unknown through the above.
+    coupling: Array | None = None
 
 
 class RateEquation(eqx.Module):
@@ -37,7 +39,7 @@ class RateEquation(eqx.Module):
     coefficients: Callable[[Any, State, Any], Balance]
 
     def __call__(self, t: Any, y: State, args: Any) -> State:
-        drift, gain, loss = self.coefficients(t, y, args)
+        drift, gain, loss, _ = self.coefficients(t, y, args)
         return drift + gain * jnp.exp(-y) - loss * jnp.exp(y)
 
 
@@ -96,10 +98,15 @@ class BalanceBDF(diffrax.AbstractSolver):
     ) -> tuple[State, None, dict[str, Any], Past, diffrax.RESULTS]:
         equation = getattr(terms, "term", terms).vector_field  # diffeqsolve wraps its term
         rate, history = _BDF4[0] / (t1 - t0), combine(_BDF4[1:], solver_state) / (t1 - t0)
-        y = extrapolate(solver_state)
+        y = expected = extrapolate(solver_state)
         balance = equation.coefficients(t1, y, args)
         for _ in range(self.iterations):
             y = _improve(jax.lax.stop_gradient(y), balance, rate, history)
+        if balance.coupling is not None:  # made implicit, since extrapolation amplifies feedback
+            odds, surprise = jnp.exp(y), y - expected
+            pull = balance.coupling / (rate + balance.loss * odds + balance.gain / odds)
+            shift = pull * (surprise[::-1] + pull[::-1] * surprise) / (1 - pull * pull[::-1])
+            y += jnp.tanh(shift)  # a linear correction holds only while it is small
         past = push(solver_state, y)
         return y, None, {"y0": y0, "y1": y}, past, diffrax.RESULTS.successful
 
