@@ -22,7 +22,12 @@ from .radiation import Constants, Plasma, Radiation, Scalar, Spectrum, Table, Tr
 
 _BDF3 = (11 / 6, 3.0, -3 / 2, 1 / 3)  # the new field's weight, then those of the three before it
 _KERNEL_REACH = {Helium: 0.005, Hydrogen: 0.04}  # in ln nu, beyond the lowest lines
-_STIFF_SCATTERING = 1200.0  # scatterings per e-fold beyond which their loss term turns implicit
+
+# The kernel acts on the field extrapolated from two steps. Its gain and loss nearly cancel, and so
+# do their errors. That is stable up to about this many scatterings per e-fold, which only the
+# densest universes reach. Beyond, helium's loss term turns implicit, while hydrogen's broad lines
+# let it go over to diffusion, which has no error of extrapolation.
+_STIFF_SCATTERING = 1200.0
 
 
 class Instant(NamedTuple):
@@ -65,6 +70,7 @@ class Field(Radiation):
     in_window: Float[Table, " cell"]
     window: tuple[int, int] = eqx.field(static=True)
     fokker_planck: bool = eqx.field(static=True)
+    stiff_diffuses: bool = eqx.field(static=True)
 
     def scales(self, constants: Constants) -> Scales:
         alpha, m_e, two_photon = constants
@@ -98,16 +104,23 @@ class Field(Radiation):
 
         scatterings = plasma.electrons * const.THOMSON * const.C / plasma.hubble
         diffusion = plasma.ground * coupling * now.diffusion * scales.alpha**2 * scales.m_e
-        if self.fokker_planck:
-            diffusion += scatterings * now.T * scales.alpha**2 / const.ELECTRON_ENERGY
+        stiff = self.in_window * scatterings**4 / (scatterings**4 + _STIFF_SCATTERING**4)
+        as_diffusion = self.fokker_planck + self.stiff_diffuses * stiff
+        diffusion += as_diffusion * scatterings * now.T * scales.alpha**2 / const.ELECTRON_ENERGY
 
         # The time derivative is a loss of the new field and a gain from the old ones.
         loss = _BDF3[0] * now.inverse_step
         loss += plasma.neutral_hydrogen * self.cross_section * const.C * per_e_fold
         gain, gain_rise = (now.inverse_step * combine(_BDF3[1:], past) for past in photons)
         if self.kernel is not None:
-            caught, scattered = self._scatter(self.kernel, now, photons, scatterings)
-            loss, gain, gain_rise = loss + caught, gain + scattered.mean, gain_rise + scattered.rise
+            expected = Spectrum(*(combine((2, -1), past) for past in photons))
+            gain += (
+                scatterings * (1 - as_diffusion) * self._scattered(self.kernel, now, expected.mean)
+            )
+            implicit = scatterings * (stiff - as_diffusion)
+            loss += implicit
+            gain += implicit * expected.mean
+            gain_rise += implicit * expected.rise
 
         # Emission follows the Wien spectrum across a cell, as absorption's mean over it assumes.
         dx = jnp.diff(self.edges) / now.T
@@ -129,21 +142,11 @@ class Field(Radiation):
         seen = jnp.where(first_trial, *(averaged(f * now.to_ratio) for f in mean))
         return emitted - absorbers * seen, Spectrum(mean, rise)
 
-    def _scatter(
-        self, kernel: Table, now: Instant, photons: Spectrum, scatterings: Scalar
-    ) -> tuple[Array, Spectrum]:
-        """Electron scattering by the kernel: a rate of loss of the new field, and a gain.
-
-        The kernel acts on the field extrapolated from two steps. Its gain and loss nearly cancel,
-        and so do their errors if both are explicit. That is stable until scattering outruns the
-        redshift across the kernel's width, and so the loss then turns implicit.
-        """
+    def _scattered(self, kernel: Table, now: Instant, f: Array) -> Array:
+        """(K - 1) f."""
         start, end = self.window
-        mean, rise = (combine((2, -1), past) for past in photons)
-        at_both = (mean[start:end] @ kernel).reshape(2, -1)
-        change = jnp.pad((at_both * now.kernel_weights[:, None]).sum(0), (start, mean.size - end))
-        implicit = scatterings**5 / (scatterings**4 + _STIFF_SCATTERING**4) * self.in_window
-        return implicit, Spectrum(scatterings * change + implicit * mean, implicit * rise)
+        at_both = (f[start:end] @ kernel).reshape(2, -1)
+        return jnp.pad((at_both * now.kernel_weights[:, None]).sum(0), (start, f.size - end))
 
 
 def _kernel(
@@ -211,4 +214,5 @@ def build_field(
         in_window=1.0 * np.isin(np.arange(width.size), range(*window)),
         window=window,
         fokker_planck=options.electron_scattering == "fokker-planck",
+        stiff_diffuses=isinstance(options, Hydrogen),
     )
