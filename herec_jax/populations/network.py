@@ -8,7 +8,8 @@ from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
-from jax.scipy.linalg import solve
+from jax.lax import custom_linear_solve, stop_gradient
+from jax.scipy.linalg import cho_factor, cho_solve
 from jaxtyping import Array, ArrayLike, Float
 
 from herec_kernels import combine, push, stored
@@ -99,11 +100,21 @@ class Response(NamedTuple):
     loss: Scalar  # 1/s
 
 
+def _solve(matrix: Array, diagonal: Levels, sources: Array) -> Array:
+    """Solve for each row of `sources`. Derivatives reuse the factor, and need only `diagonal`."""
+    factor = cho_factor(stop_gradient(matrix + jnp.diag(diagonal)), lower=True)
+    return custom_linear_solve(
+        lambda x: x @ matrix + diagonal * x,
+        sources,
+        lambda _, b: cho_solve(factor, b.T).T,
+        symmetric=True,
+    )
+
+
 def respond(network: Network, escape: Escape, excitation: ArrayLike = 0.0) -> Response:
     """Solve the network. `excitation` is any other net rate from the ground state to each level."""
-    matrix = network.matrix + jnp.diag(escape.slope)
     sources = jnp.stack([network.recombination, excitation - escape.offset]) / network.unit
-    per_drive, fed = solve(matrix, sources.T, assume_a="pos").T * network.unit
+    per_drive, fed = _solve(jnp.asarray(network.matrix), escape.slope, sources) * network.unit
     return Response(
         per_drive, fed, (escape.slope * per_drive).sum(), (network.ionization * fed).sum()
     )

@@ -81,7 +81,7 @@ def helium_channels(atom: Atom, is_line: np.ndarray, helium: Helium, resolution:
     low = atom.levels[0].energy / 2 if helium.two_photon else 0.85 * kept[0].energy
     refinements = [_helium_refinement(level, alone=len(kept) <= 3) for level in kept]
     if not helium.line_scattering:  # nothing then smooths the field across a line
-        resolution *= 2
+        resolution *= 3
     edges = frequency_grid(low, 1.05 * kept[-1].energy, refinements, 0.02, 0.02, resolution)
     channels = line_channels(atom, edges, is_line)
     if helium.two_photon:
