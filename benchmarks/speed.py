@@ -85,7 +85,6 @@ def compare():
     recfast, ours = times["CAMB background"], times["default"]
     for name, t in times.items():
         print(f"| {name} | {1e3 * t:.1f} | {t / recfast:.2f} | {t / ours:.2f} |")
-    print(f"new process: {resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 1e6:.2f} GB")
 
 
 def scale():
