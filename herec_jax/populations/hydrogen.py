@@ -123,7 +123,7 @@ def evolve_hydrogen(
         )
 
     def freezing_out(past: Past, now: _Epoch) -> tuple[Past, tuple[State, State]]:
-        x_e, ground, case_b, deposit = _expected(gas, now, past)
+        x_e, _, case_b, deposit = _expected(gas, now, past)
         past = _advance(gas, now, past, x_e, case_b, deposit.ionizations, deposit.heat)
         return past, (past[0], derivative(past))
 
