@@ -7,7 +7,7 @@ run: .venv/run
 	$(BIN)/herec
 
 test: .venv/dev
-	$(BIN)/pytest -n 2 --dist loadgroup
+	$(BIN)/pytest -n 2 --dist loadgroup --no-loadscope-reorder
 
 # ABCMB pins JAX 0.8.1, so this also tests the solver on the oldest supported JAX.
 test-abcmb: .venv-abcmb/ready

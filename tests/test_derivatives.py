@@ -11,9 +11,9 @@ import herec_jax as hr
 Z = np.concatenate([np.arange(8000.0, 3000, -250), np.arange(3000.0, 0, -25), [10, 0]])
 # Every parameter, at a point where none is on a limit, and a step for its differences.
 POINT = {
-    "Yp": (0.245, 1e-4), "omega_b": (0.02237, 1e-5), "omega_cdm": (0.12, 1e-4), "h": (0.6736, 1e-3),
-    "T_cmb": (2.7255, 3e-5), "N_eff": (3.044, 1e-2), "m_nu": (0.06, 2e-4), "Omega_k": (0.0, 2e-3),
-    "w0": (-1.0, 2e-3), "wa": (0.0, 2e-3), "A_2s1s": (8.2206, 1e-2), "alpha_ratio": (1.0, 1e-5),
+    "Yp": (0.245, 1e-4), "omega_b": (0.02237, 1e-5), "omega_cdm": (0.12, 1e-4), "h": (0.6736, 3e-3),
+    "T_cmb": (2.7255, 3e-5), "N_eff": (3.044, 1e-2), "m_nu": (0.06, 1e-3), "Omega_k": (0.0, 1e-2),
+    "w0": (-1.0, 1e-2), "wa": (0.0, 1e-2), "A_2s1s": (8.2206, 1e-2), "alpha_ratio": (1.0, 1e-5),
     "m_e_ratio": (1.0, 1e-5), "p_ann": (1e-28, 1e-31),
 }  # fmt: skip
 CENTRE, STEPS = np.array(list(POINT.values())).T
@@ -30,7 +30,8 @@ def differences():
     def central(shift):
         return (observables(CENTRE + shift) - observables(CENTRE - shift)) / 2
 
-    return np.array([central(shift) for shift in np.diag(STEPS)])
+    # Of fourth order, so that the steps can be wide enough to stand above rounding.
+    return np.array([(8 * central(shift) - central(2 * shift)) / 6 for shift in np.diag(STEPS)])
 
 
 def test_forward_derivatives_match_central_differences(differences):
