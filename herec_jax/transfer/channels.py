@@ -104,6 +104,11 @@ def hydrogen_channels(atom: Atom, hydrogen: Hydrogen, resolution: float) -> Chan
     edges = frequency_grid(lyman[0] / 2, top, refinements, 0.003, 0.008, resolution)
     channels = line_channels(atom, edges, is_line)
 
+    # Diffusion across Lyman-alpha's core is so fast that it only adds rounding. A hundredth of it
+    # is as good as infinite: x_e moves by 1e-6, and its noise falls from 1e-10 to 1e-11.
+    speed = channels.scattering / np.diff(np.log(edges)) ** 2
+    channels.scattering[:] /= np.hypot(1, 100 * speed / speed.max(1, keepdims=True))
+
     # A Lorentzian far from its line is not physical, and its Boltzmann factor would make it huge.
     # Each is kept only where it is the nearest line, here and in the subtraction below.
     photon, weights = _quadrature(edges)
