@@ -15,7 +15,7 @@ from tqdm.auto import tqdm
 
 from . import validity
 from .compilation import compiled, inside_jit, is_traced
-from .cosmology import Cosmology
+from .cosmology import PARAMETERS, Cosmology
 from .history import History
 from .populations.stage import Stages, stages
 from .settings import Settings
@@ -106,9 +106,7 @@ def solve_batch(
     size, tables, uniform = _size(cosmologies), stages(settings), is_uniform(cosmologies)
     varied = {name: value for name, value in cosmologies.numbers().items() if value.ndim}
     varied = varied or {"Yp": cosmologies.Yp[None]}
-    shared = as_arrays(
-        cosmologies.replace(**{k: v for k, v in Cosmology().numbers().items() if k in varied})
-    )
+    shared = as_arrays(cosmologies.replace(**{name: PARAMETERS[name].default for name in varied}))
     if is_traced(cosmologies) or inside_jit():
         return _rows(varied, shared, settings, tables, uniform)
 

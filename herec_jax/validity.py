@@ -56,6 +56,10 @@ def sanitize(cosmology: Cosmology) -> tuple[Cosmology, Bool[Array, ""]]:
     ), good
 
 
+def _listed(cosmology: Cosmology, *names: str) -> str:
+    return ", ".join(f"{name} = {float(getattr(cosmology, name)):g}" for name in names)
+
+
 def explain(cosmology: Cosmology) -> None:
     """Raise ValueError for whatever is wrong with a concrete cosmology."""
     for name, value in cosmology.numbers().items():
@@ -69,12 +73,10 @@ def explain(cosmology: Cosmology) -> None:
         z = _REDSHIFTS[expanding.argmin()]
         if cosmology.expansion is not None:
             raise ValueError(f"expansion is not positive and finite at z = {z:.3g}")
-        names = ("omega_b", "omega_cdm", "m_nu", "h", "Omega_k", "w0", "wa")
-        values = ", ".join(f"{name} = {float(getattr(cosmology, name)):g}" for name in names)
+        values = _listed(cosmology, "omega_b", "omega_cdm", "m_nu", "h", "Omega_k", "w0", "wa")
         raise ValueError(f"no such universe: H^2 <= 0 at z = {z:.3g} for {values}")
     if not clumping.possible(cosmology):
-        names = ("clumping", "delta_1", "delta_2", "f_2")
-        values = ", ".join(f"{name} = {float(getattr(cosmology, name)):g}" for name in names)
+        values = _listed(cosmology, "clumping", "delta_1", "delta_2", "f_2")
         raise ValueError(
             f"no three zones with {values}: their volumes must not be negative, and the third "
             f"may be at most {clumping.DENSEST:g} times the mean density"

@@ -67,12 +67,6 @@ def helium_stage(helium: Helium, resolution: float, lines: tuple[str, ...] | Non
     return Stage(clock, build_network(atom), radiation)
 
 
-def transfer_clock(resolution: float) -> Clock:
-    """The part of hydrogen's clock on which its transfer is solved."""
-    clock = hydrogen_clock(resolution)
-    return clock.part(np.s_[: np.count_nonzero(clock.T > LAST_TRANSFER)])
-
-
 def _with_direct_quadrupole(atom: Atom) -> Atom:
     """nd-1s as a transition between nd and np: the Lyman line absorbs each photon at once."""
     transition = atom.rates.transition.copy()
@@ -84,12 +78,14 @@ def _with_direct_quadrupole(atom: Atom) -> Atom:
 
 @_kept
 def hydrogen_stage(hydrogen: Hydrogen, resolution: float) -> HydrogenStage:
-    whole, clock = hydrogen_clock(resolution), transfer_clock(resolution)
+    whole = hydrogen_clock(resolution)
+    clock = whole.part(np.s_[: np.count_nonzero(whole.T > LAST_TRANSFER)])
     steps = clock.part(np.s_[START:])
     table = "hydrogen_quadrupole" if hydrogen.quadrupole in (True, "excited") else "hydrogen"
     atom = hydrogen_atom(hydrogen.shells, steps.T, table)
     sobolev = hydrogen.transfer == "sobolev"
-    if hydrogen.quadrupole in ((True, "ground") if sobolev else ()) + ("ground-approximate",):
+    needs_a_grid = hydrogen.quadrupole in (True, "ground")
+    if hydrogen.quadrupole == "ground-approximate" or (sobolev and needs_a_grid):
         atom = _with_direct_quadrupole(atom)
     if sobolev:
         radiation = build_sobolev(atom, atom.column("l") == 1)
