@@ -4,14 +4,15 @@ import jax
 
 jax.config.update("jax_enable_x64", True)
 
-from .background import hubble
+from ._moved import moved_attribute
 from .batch import solve_batch
-from .cosmology import Cosmology
-from .expansion import HubbleTable
-from .history import History
-from .photons import Photons
+from .results.history import History
+from .results.photons import Photons
 from .settings import Helium, Hydrogen, Settings
 from .solve import solve
+from .universe.background import hubble
+from .universe.cosmology import Cosmology
+from .universe.expansion import HubbleTable
 
 __version__ = "0.1.0"
 
@@ -27,3 +28,7 @@ __all__ = [
     "solve",
     "solve_batch",
 ]
+
+
+def __getattr__(name: str) -> object:
+    return moved_attribute(__name__, name)

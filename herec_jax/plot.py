@@ -8,11 +8,11 @@ import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.axes import Axes
 
-from .cosmology import PARAMETERS, Cosmology
 from .errors import unknown
-from .history import History
+from .results.history import History
 from .settings import Settings
 from .solve import solve
+from .universe.cosmology import PARAMETERS, Cosmology
 
 
 def _axes(ax: Axes | None, x: str, y: str) -> Axes:

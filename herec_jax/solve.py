@@ -7,14 +7,14 @@ import numpy as np
 from jax.core import Tracer
 from jaxtyping import Array
 
-from . import clumping, validity
 from .compilation import compiled, is_traced
-from .cosmology import Cosmology
-from .history import History, Zone
 from .populations.evolve import evolve
 from .populations.gas import Gas
 from .populations.stage import Stages, stages
+from .results.history import History, Zone
 from .settings import Settings
+from .universe import clumping, validity
+from .universe.cosmology import Cosmology
 
 
 def _zone(tables: Stages, cosmology: Cosmology, volume: Array, overdensity: Array) -> Zone:

@@ -10,9 +10,9 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import herec_jax as hr
-from herec_jax import sweep
+from herec_jax.batch import sweep
 from herec_jax.cli import main
-from herec_jax.output import whole
+from herec_jax.files.output import whole
 
 DATA = Path(__file__).parent / "data"
 QUICK = ["--settings", "fast", "--z", "0", "2000", "5"]
@@ -66,7 +66,7 @@ def test_run_reads_both_kinds_of_file(capsys):
     ],
 )
 def test_bad_input_gets_one_line_before_any_work(arguments, message, capsys, monkeypatch):
-    monkeypatch.setattr("herec_jax.cli.solve", None)
+    monkeypatch.setattr("herec_jax.cli.commands.solve", None)
     assert main(arguments.split()) == 2
     out, err = capsys.readouterr()
     assert message in err

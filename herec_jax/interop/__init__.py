@@ -1,12 +1,13 @@
-"""Other codes, their files and their conventions.
+"""Adapters to running codes. The readers and conversions of `herec_jax.files` are here too.
 
 `herec_jax.interop.camb` and `herec_jax.interop.abcmb` need those packages, so import them by name.
 """
 
-from .conventions import Omega_from_omega, mass_fraction, nucleon_fraction, omega_from_Omega
-from .cosmorec import read_cosmorec
-from .ini import read_ini
-from .tables import read_expansion, read_sweep
+from .._moved import moved_attribute
+from ..files.conventions import Omega_from_omega, mass_fraction, nucleon_fraction, omega_from_Omega
+from ..files.cosmorec import read_cosmorec
+from ..files.ini import read_ini
+from ..files.tables import read_expansion, read_sweep
 
 __all__ = [
     "Omega_from_omega",
@@ -18,3 +19,7 @@ __all__ = [
     "read_ini",
     "read_sweep",
 ]
+
+
+def __getattr__(name: str) -> object:
+    return moved_attribute(__name__, name)

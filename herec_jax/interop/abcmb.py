@@ -9,11 +9,11 @@ from abcmb.constants import kB  # pyright: ignore[reportMissingImports]
 from abcmb.hyrex.array_with_padding import array_with_padding  # pyright: ignore
 from jaxtyping import Array, Float
 
-from .. import background
 from .. import constants as const
-from ..cosmology import Cosmology
 from ..settings import Settings
 from ..solve import solve
+from ..universe import background
+from ..universe.cosmology import Cosmology
 
 _START = -np.log1p(2e4)  # ln a, where all helium is bare
 _POINTS = 20_000  # ABCMB interpolates linearly between them

@@ -8,9 +8,9 @@ from camb.constants import neutrino_mass_fac
 from camb.recombination import Recfast
 from scipy.optimize import least_squares
 
-from ..cosmology import Cosmology
 from ..settings import Settings
 from ..solve import solve
+from ..universe.cosmology import Cosmology
 
 _TUNED = (
     "RECFAST_fudge", "RECFAST_fudge_He",

@@ -4,13 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .. import background
 from .. import constants as const
 from ..atoms.atom import Atom, helium_atom
 from ..atoms.levels import helium_levels
 from ..atoms.tables import HELIUM_TEMPERATURES
 from ..errors import unknown
-from ..history import History
+from ..results.history import History
+from ..universe import background
 
 _LINES = {level.name: level for level in helium_levels(10) if level.rate}
 

@@ -10,10 +10,10 @@ import equinox as eqx
 import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Float
 
-from .. import background
 from .. import constants as const
-from ..cosmology import Cosmology
 from ..transfer.radiation import Constants
+from ..universe import background
+from ..universe.cosmology import Cosmology
 
 _PAST_TODAY = 0.005  # in ln a
 _FEW_ATOMS = 1e-7  # below this neutral fraction, injected ionization finds nothing to ionize

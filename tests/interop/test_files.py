@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 
 import herec_jax as hr
 from herec_jax import interop
-from herec_jax.interop import text
+from herec_jax.files import text
 
 DATA = Path(__file__).parents[1] / "data"
 READERS = {

@@ -17,12 +17,12 @@ import jax
 import numpy as np
 from tqdm.auto import tqdm
 
-from . import __version__
-from .batch import LARGEST_BATCH, solve_batch
-from .cosmology import PARAMETERS, Cosmology
-from .interop.tables import SweepTable
-from .output import check_writable, whole
-from .settings import Settings
+from .. import __version__
+from ..files.output import check_writable, whole
+from ..files.tables import SweepTable
+from ..settings import Settings
+from ..universe.cosmology import PARAMETERS, Cosmology
+from .chunks import LARGEST_BATCH, solve_batch
 
 FORMAT_VERSION = 1
 _BLOCK_VALUES = 2**18  # rows times redshifts in a block

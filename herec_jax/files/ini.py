@@ -4,8 +4,8 @@ import re
 from pathlib import Path
 from typing import NamedTuple
 
-from ..cosmology import PARAMETERS, Cosmology
 from ..errors import nearest
+from ..universe.cosmology import PARAMETERS, Cosmology
 from .conventions import FRACTIONS, SPELLINGS, omega_from_Omega, plain
 from .text import number, read_lines, to_number, without_comment
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..errors import nearest
-from ..expansion import HubbleTable
+from ..universe.expansion import HubbleTable
 from .conventions import FRACTIONS, SPELLINGS, plain
 from .text import COMMENT_MARKS, number, read_lines, to_number
 

@@ -9,8 +9,8 @@ import numpy as np
 from jax.core import Tracer
 from jaxtyping import Array, ArrayLike
 
-from .constants import ELECTRON_VOLT, H_TWO_PHOTON_RATE, C
-from .errors import unknown
+from ..constants import ELECTRON_VOLT, H_TWO_PHOTON_RATE, C
+from ..errors import unknown
 from .expansion import HubbleTable
 
 

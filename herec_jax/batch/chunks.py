@@ -13,13 +13,13 @@ from jax.experimental import multihost_utils
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 from tqdm.auto import tqdm
 
-from . import validity
-from .compilation import compiled, inside_jit, is_traced
-from .cosmology import PARAMETERS, Cosmology
-from .history import History
-from .populations.stage import Stages, stages
-from .settings import Settings
-from .solve import as_arrays, is_uniform, solve_uniform, solve_zones
+from ..compilation import compiled, inside_jit, is_traced
+from ..populations.stage import Stages, stages
+from ..results.history import History
+from ..settings import Settings
+from ..solve import as_arrays, is_uniform, solve_uniform, solve_zones
+from ..universe import validity
+from ..universe.cosmology import PARAMETERS, Cosmology
 
 LARGEST_BATCH = 2_000_000
 _CPU_ROWS = 16  # more rows at once fall out of a core's cache

@@ -5,7 +5,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike
 
-from . import constants as const
+from .. import constants as const
 from .cosmology import Cosmology
 from .expansion import HubbleTable
 

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .. import background
-from ..cosmology import Cosmology
 from ..settings import Helium, Hydrogen, Settings
+from ..universe import background
+from ..universe.cosmology import Cosmology
 from .conventions import omega_from_Omega
 from .text import number, read_lines, to_number, without_comment
 

@@ -9,17 +9,18 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from . import __version__, validity
-from .cosmology import PARAMETERS, Cosmology
-from .errors import unknown
-from .history import History
-from .interop import read_cosmorec, read_expansion, read_ini, read_sweep
-from .interop.conventions import SPELLINGS, plain
-from .interop.cosmorec import MOST_REDSHIFTS
-from .interop.text import read_lines, to_number, without_comment
-from .output import check_writable, whole
-from .settings import Settings
-from .solve import solve
+from .. import __version__
+from ..errors import unknown
+from ..files import read_cosmorec, read_expansion, read_ini, read_sweep
+from ..files.conventions import SPELLINGS, plain
+from ..files.cosmorec import MOST_REDSHIFTS
+from ..files.output import check_writable, whole
+from ..files.text import read_lines, to_number, without_comment
+from ..results.history import History
+from ..settings import Settings
+from ..solve import solve
+from ..universe import validity
+from ..universe.cosmology import PARAMETERS, Cosmology
 
 _PRESETS = {"default": Settings, "fast": Settings.fast, "reference": Settings.reference}
 _SUMMARY_REDSHIFTS = np.array([6000.0, 2500, 2000, 1800, 1400, 1100, 800, 200, 0])
@@ -165,7 +166,7 @@ def _solve_one(args: argparse.Namespace) -> None:
             np.savetxt(file, np.transpose([z, history.x_e(z), history.T_m(z)]), "%.10g", **layout)
         print(f"wrote {args.output}")
     if args.plot:
-        from . import plot
+        from .. import plot
 
         with whole(args.plot) as temporary:
             plot.history(history, z).get_figure(root=True).savefig(temporary, dpi=150)  # pyright: ignore[reportOptionalMemberAccess]
@@ -173,7 +174,7 @@ def _solve_one(args: argparse.Namespace) -> None:
 
 
 def _sweep(args: argparse.Namespace) -> None:
-    from .sweep import sweep
+    from ..batch.sweep import sweep
 
     if args.output is None or args.plot:
         raise ValueError("herec sweep needs --output, and draws no plot")

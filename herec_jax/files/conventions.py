@@ -4,7 +4,7 @@ import re
 from typing import Any
 
 from ..constants import HELIUM_MASS_RATIO
-from ..cosmology import PARAMETERS
+from ..universe.cosmology import PARAMETERS
 
 
 def omega_from_Omega(Omega: Any, h: Any) -> Any:

@@ -7,8 +7,8 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Bool
 
+from ..compilation import is_traced
 from . import background, clumping
-from .compilation import is_traced
 from .cosmology import PARAMETERS, Cosmology, check_range
 from .expansion import LATEST_START, HubbleTable
 

@@ -11,9 +11,9 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from . import background
-from . import constants as const
-from .cosmology import Cosmology
+from .. import constants as const
+from ..universe import background
+from ..universe.cosmology import Cosmology
 
 Integrand = Callable[[Array], Array]
 

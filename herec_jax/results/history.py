@@ -10,15 +10,16 @@ import numpy as np
 from jax.nn import sigmoid
 from jaxtyping import Array, ArrayLike, Bool, Float
 
-from . import background, thomson, validity
-from .compilation import compiled, is_traced
-from .cosmology import Cosmology
+from ..compilation import compiled, is_traced
+from ..populations.clock import helium_clock, hydrogen_clock
+from ..populations.gas import Gas
+from ..populations.saha import helium_iii_logit
+from ..populations.track import Track
+from ..settings import Settings
+from ..universe import background, validity
+from ..universe.cosmology import Cosmology
+from . import thomson
 from .photons import Photons, each_row, photons_of
-from .populations.clock import helium_clock, hydrogen_clock
-from .populations.gas import Gas
-from .populations.saha import helium_iii_logit
-from .populations.track import Track
-from .settings import Settings
 
 
 class Zone(NamedTuple):

@@ -10,18 +10,18 @@ from jaxtyping import Array, ArrayLike, Bool, Float
 
 from herec_kernels import hermite, slopes
 
-from . import constants as const
-from . import validity
-from .atoms.levels import HYDROGEN_LEVELS, Level, helium_levels
-from .compilation import compiled
-from .cosmology import Cosmology
-from .errors import unknown
-from .populations.clock import START
-from .populations.evolve import evolve, follow
-from .populations.gas import Gas
-from .populations.network import Record
-from .populations.stage import Stage, Stages, helium_stage, stages
-from .settings import Helium, Settings
+from .. import constants as const
+from ..atoms.levels import HYDROGEN_LEVELS, Level, helium_levels
+from ..compilation import compiled
+from ..errors import unknown
+from ..populations.clock import START
+from ..populations.evolve import evolve, follow
+from ..populations.gas import Gas
+from ..populations.network import Record
+from ..populations.stage import Stage, Stages, helium_stage, stages
+from ..settings import Helium, Settings
+from ..universe import validity
+from ..universe.cosmology import Cosmology
 
 
 class Photons(eqx.Module):

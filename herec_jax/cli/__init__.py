@@ -1,0 +1,5 @@
+"""The `herec` command."""
+
+from .commands import main
+
+__all__ = ["main"]

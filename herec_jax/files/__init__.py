@@ -1,0 +1,7 @@
+"""One reader for each format that people bring, and the writers."""
+
+from .cosmorec import read_cosmorec
+from .ini import read_ini
+from .tables import read_expansion, read_sweep
+
+__all__ = ["read_cosmorec", "read_expansion", "read_ini", "read_sweep"]

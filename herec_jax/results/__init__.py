@@ -1,0 +1,1 @@
+"""What a solve returns: the history, and all that follows from it."""
