@@ -22,8 +22,8 @@ docs: .venv/dev
 	$(BIN)/mkdocs build --strict
 
 figures: .venv/dev
-	$(BIN)/python docs/paper_figures.py
-	$(BIN)/python docs/extension_figures.py
+	$(BIN)/python benchmarks/paper_figures.py
+	$(BIN)/python benchmarks/extension_figures.py
 
 tables: .venv/run
 	$(BIN)/python -m herec_jax.atoms.build

@@ -12,7 +12,7 @@ from abcmb.main import Model
 import herec_jax as hr
 from herec_jax.interop.abcmb import REDSHIFTS, RecModel, as_abcmb_output, use_herec
 
-FIGURES = Path(__file__).parent / "figures"
+FIGURES = Path(__file__).parents[1] / "docs" / "figures"
 POINT = {"h": 0.71, "omega_b": 0.02218, "omega_cdm": 0.10889, "Neff": 3.046}
 HELIUM = (0.24, 0.32, 0.4)
 model = use_herec(Model(l_max=3000))

@@ -11,7 +11,7 @@ import herec_jax as hr
 from herec_jax import montecarlo
 from herec_jax.atoms import hydrogenic
 
-FIGURES = Path(__file__).parent / "figures"
+FIGURES = Path(__file__).parents[1] / "docs" / "figures"
 PAPER = hr.Cosmology(
     Yp=0.24, omega_b=0.0221804, omega_cdm=0.1088856, h=0.71, T_cmb=2.725, N_eff=3.046, m_nu=0
 )

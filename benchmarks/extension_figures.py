@@ -9,7 +9,7 @@ from examples.new_physics import DecayingDarkMatter, EarlyDarkEnergy
 import herec_jax as hr
 from herec_jax import plot
 
-FIGURES, Z = Path(__file__).parent / "figures", np.arange(100.0, 3001, 5)
+FIGURES, Z = Path(__file__).parents[1] / "docs" / "figures", np.arange(100.0, 3001, 5)
 PANELS = {
     "expansion: early dark energy": {
         f"{f:.0%} at z = 3500": {"expansion": EarlyDarkEnergy(hr.Cosmology(), f, 3500.0)}
