@@ -11,7 +11,7 @@ test: .venv/dev
 
 # ABCMB pins JAX 0.8.1, so this also tests the solver on the oldest supported JAX.
 test-abcmb: .venv-abcmb/ready
-	.venv-abcmb/bin/pytest tests/interop/test_abcmb.py tests/test_derivatives.py tests/test_batch.py
+	.venv-abcmb/bin/pytest tests/interop/test_abcmb.py tests/test_derivatives.py tests/batch
 
 lint: .venv/dev
 	$(BIN)/ruff check .

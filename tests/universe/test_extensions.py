@@ -131,7 +131,7 @@ def test_clumping_is_neutral_at_zero_and_differentiable_there():
 
 
 def test_strong_injection_heats_and_reionizes_without_failing():
-    example = runpy.run_path(str(Path(__file__).parents[1] / "examples/new_physics.py"))
+    example = runpy.run_path(str(Path(__file__).parents[2] / "examples/new_physics.py"))
     for log10_lifetime in (25.0, 22.0):
         assert x_e(deposition=example["DecayingDarkMatter"](0.12, log10_lifetime))[-1] > 0.05
     rows = np.geomspace(1e-27, 1e-25, 8)

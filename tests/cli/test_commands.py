@@ -14,7 +14,7 @@ from herec_jax.batch import sweep
 from herec_jax.cli import main
 from herec_jax.files.output import whole
 
-DATA = Path(__file__).parent / "data"
+DATA = Path(__file__).parents[1] / "data"
 QUICK = ["--settings", "fast", "--z", "0", "2000", "5"]
 
 
