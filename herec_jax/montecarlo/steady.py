@@ -6,8 +6,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
-from herec_kernels import push
-
+from ..populations.track import march
 from ..settings import Helium
 from ..transfer.channels import helium_channels
 from ..transfer.field import Field, build_field
@@ -20,13 +19,13 @@ _STEP, _STEPS = 0.004, 250  # one e-fold: many times what a photon takes to cros
 @eqx.filter_jit
 def _settled_rates(field: Field, plasma: Plasma, emission: Array) -> Array:
     now = jax.tree.map(lambda table: table[0], field.instants)
-    scales, trial = field.scales(Constants(*jnp.ones(3))), jnp.stack([emission, emission])
+    scales, trial = field.scales(Constants(*jnp.ones(3))), (emission, emission)
 
-    def step(photons: Spectrum, _: None) -> tuple[Spectrum, Array]:
+    def step(photons: Spectrum, _: Array) -> tuple[Spectrum, Array]:
         rates, fields = field.respond(now, scales, photons, plasma, trial)
-        return jax.tree.map(lambda past, new: push(past, new[0]), photons, fields), rates[0]
+        return fields[0], rates[0]
 
-    return jax.lax.scan(step, field.empty(), length=_STEPS)[1][-1]
+    return march(step, field.empty(), jnp.zeros(_STEPS))[-1]
 
 
 def steady_escape_probability(

@@ -37,10 +37,11 @@ def follow(
     scales = radiation.scales(gas.constants())
 
     def step(memory: levels.Memory, inputs: Any) -> tuple[levels.Memory, levels.Record]:
-        plasma, given, shape, now, delay = inputs
-        escape = levels.escape(radiation, now, scales, delay, shape, memory, plasma)
-        memory = levels.remember(memory, escape, shape, given, shape)
+        plasma, given, network, now, delay = inputs
+        escape = levels.escape(radiation, now, scales, delay, network.shape, memory, plasma)
+        rate = (escape.slope * given + escape.offset).sum()
+        memory = levels.remember(escape, network, given, network.shape, rate)
         return memory, levels.record(plasma, escape, given, memory)
 
-    inputs = (plasma, populations, stage.network.shape, radiation.instants, radiation.delay)
-    return march(step, levels.no_memory(radiation), inputs)[1]
+    inputs = (plasma, populations, stage.network, radiation.instants, radiation.delay)
+    return march(step, levels.no_memory(radiation), inputs)

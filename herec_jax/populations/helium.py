@@ -5,16 +5,18 @@ from typing import Any
 import jax.numpy as jnp
 from jax.nn import sigmoid
 
+from herec_kernels import Ring
+
 from .. import constants as const
 from ..atoms.atom import HELIUM, HYDROGEN
 from ..transfer.radiation import Plasma
 from . import network as levels
+from .balance import advance, extrapolate, ionization_balance
 from .clock import START
 from .gas import Gas
-from .ode import Past, advance, derivative, extrapolate, ionization_balance
 from .saha import saha_logit
 from .stage import Stage
-from .track import Track, march, tracks
+from .track import Track, march, track
 
 
 def evolve_helium(stage: Stage, gas: Gas) -> tuple[Track, levels.Record]:
@@ -23,12 +25,12 @@ def evolve_helium(stage: Stage, gas: Gas) -> tuple[Track, levels.Record]:
     density, hubble, helium = gas.density(clock.time), gas.hubble(clock.time), gas.helium
     T, scales = jnp.exp(-clock.time), radiation.scales(gas.constants())
     hydrogen_saha = HYDROGEN.log_saha(T) - jnp.log(density)
-    start = saha_logit(HELIUM.log_saha(T) - jnp.log(density), helium, 1.0)[START - 1 :: -1, None]
+    start = saha_logit(HELIUM.log_saha(T) - jnp.log(density), helium, 1.0)[:START]
 
-    def step(carry: tuple[Past, levels.Memory], inputs: Any) -> Any:
+    def step(carry: tuple[Ring, levels.Memory], inputs: Any) -> Any:
         past, memory = carry
         (dt, n_H, H, log_ratio), network, now, delay = inputs
-        expected = extrapolate(past)[0]
+        expected = extrapolate(past)
         x_HeII, ground = helium * sigmoid(expected), sigmoid(-expected)
         hydrogen = saha_logit(log_ratio, 1.0, x_HeII)
         x_HII = sigmoid(hydrogen)
@@ -40,20 +42,16 @@ def evolve_helium(stage: Stage, gas: Gas) -> tuple[Track, levels.Record]:
         balance = ionization_balance(
             dt / H * response.capture * n_H, dt / H * ionization, helium, x_HII
         )
-        past = advance(balance, past, iterations=5)  # the last ions go in a plunge
+        y = advance(balance, past, iterations=5)  # the last ions go in a plunge
 
-        x = sigmoid(past[0, 0])
-        drive = n_H * (x_HII + helium * x) * x - network.saha * sigmoid(-past[0, 0])
-        populations = response.per_drive * drive + response.fed
-        memory = levels.remember(memory, escape, network.shape, populations, response.per_drive)
-        return (past, memory), (
-            (past[0], derivative(past)),
-            levels.record(plasma, escape, populations, memory),
-        )
+        x = sigmoid(y)
+        drive = n_H * (x_HII + helium * x) * x - network.saha * sigmoid(-y)
+        populations, memory = levels.populate(network, escape, response, drive)
+        return (y, memory), (y, levels.record(plasma, escape, populations, memory))
 
-    background = tuple(x[START:] for x in (clock.step, density, hubble, hydrogen_saha))
+    background = jnp.stack([clock.step, density, hubble, hydrogen_saha], axis=1)[START:]
     inputs = (background, stage.network, radiation.instants, radiation.delay)
-    _, (steps, records) = march(step, (start, levels.no_memory(radiation)), inputs)
-    value, slope = tracks(clock, start, steps)[0]
+    steps, records = march(step, (start[1:], levels.no_memory(radiation)), inputs)
+    value, slope = track(clock, jnp.concatenate([start, steps]))
     # The last traces of He II are left to fade as they would in equilibrium.
     return Track(value, slope.at[-1].set(-const.HE_IONIZATION / T[-1])), records

@@ -4,21 +4,24 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax.nn import sigmoid
 from jaxtyping import Array
+
+from herec_kernels import Ring, chebyshev
 
 from .. import constants as const
 from ..atoms import tables
 from ..atoms.atom import HYDROGEN
 from ..transfer.radiation import Plasma
 from . import network as levels
+from .balance import Balance, advance_pair, extrapolate, ionization_balance
 from .clock import START
 from .gas import Deposit, Gas
-from .ode import Balance, Past, State, advance, derivative, extrapolate, ionization_balance
 from .saha import saha_logit
 from .stage import HydrogenStage
-from .track import Track, march, tracks
+from .track import Track, march, track
+
+Past = tuple[Ring, Ring]  # of the logit of H II / H, and of ln(T_m / T_gamma)
 
 _COMPTON = 8 * const.THOMSON * const.RADIATION / (3 * const.ELECTRON_MASS * const.C)
 
@@ -28,6 +31,7 @@ class _Epoch(NamedTuple):
 
     dt: Array
     T: Array
+    log_T: Array
     z: Array
     density: Array
     hubble: Array
@@ -40,21 +44,20 @@ def _case_b(series: Array, log_T_m: Array) -> Array:
     """Recombination to n = 2 in cm^3/s. Past the table's ends it follows the classical formula."""
     offset = (log_T_m - tables.LOG_ELECTRON_MIDDLE) / tables.LOG_ELECTRON_HALF_WIDTH
     inside = 0.99 * offset / (0.99**32 + offset**32) ** (1 / 32)
-    terms = jnp.cos(jnp.arange(series.shape[-1]) * jnp.arccos(inside)[..., None])
-    return tables.classical_case_b(jnp.exp(log_T_m)) * jnp.exp((series * terms).sum(-1))
+    return tables.classical_case_b(jnp.exp(log_T_m)) * jnp.exp(chebyshev(inside, series))
 
 
 def _expected(gas: Gas, now: _Epoch, past: Past) -> tuple[Array, Array, Array, Deposit]:
     """x_e, the neutral fraction, case B and the injected energy, from the extrapolated state."""
-    logit, log_ratio = extrapolate(past)
+    logit, log_ratio = map(extrapolate, past)
     x_e, ground = sigmoid(logit) + now.x_HeII, sigmoid(-logit)
-    case_b = _case_b(now.case_b, jnp.log(now.T) + log_ratio)
+    case_b = _case_b(now.case_b, now.log_T + log_ratio)
     return x_e, ground, case_b, gas.deposit(now.z, now.hubble, x_e, ground)
 
 
 def _advance(
     gas: Gas, now: _Epoch, past: Past, x_e: Array, capture: Array, ionization: Array, heat: Array
-) -> Past:
+) -> tuple[Array, Array]:
     """Step hydrogen's logit, and T_m under Compton heating and adiabatic cooling."""
     recombination = capture * now.density / now.hubble
     ionized = ionization_balance(recombination, ionization, 1.0, now.x_HeII)
@@ -62,19 +65,16 @@ def _advance(
     particles = 1 + gas.helium + x_e
 
     # Hotter electrons recombine more slowly, and more electrons tie T_m closer to the photons.
-    logit, log_ratio = extrapolate(past)
+    logit, log_ratio = map(extrapolate, past)
     slope = tables.classical_slope(now.T * jnp.exp(log_ratio))
-    pairs = (
-        (ionized.drift, -1 - compton / particles),
-        (ionized.gain, (compton + heat / (1.5 * now.T)) / particles),
-        (ionized.loss, 0.0),
-        (
-            -slope * recombination * jnp.exp(logit),
-            sigmoid(-logit) * compton / particles * jnp.expm1(-log_ratio),
-        ),
+    cooling = Balance(
+        drift=-1 - compton / particles,
+        gain=(compton + heat / (1.5 * now.T)) / particles,
+        loss=jnp.zeros(()),
+        coupling=sigmoid(-logit) * compton / particles * jnp.expm1(-log_ratio),
     )
-    balance = Balance(*(now.dt * jnp.where(np.array([True, False]), *pair) for pair in pairs))
-    return advance(balance, past, iterations=2)
+    ionized = ionized._replace(coupling=-slope * recombination * jnp.exp(logit))
+    return advance_pair((ionized.times(now.dt), cooling.times(now.dt)), past, iterations=2)
 
 
 def evolve_hydrogen(
@@ -86,11 +86,12 @@ def evolve_hydrogen(
     scales = radiation.scales(gas.constants(gas.cosmology.A_2s1s / const.H_TWO_PHOTON_RATE))
     density = gas.density(clock.time)
     log_ratio = HYDROGEN.log_saha(T[:START]) - jnp.log(density[:START])
-    start = jnp.stack([saha_logit(log_ratio, 1.0, x_HeII[:START])[::-1], jnp.zeros(START)], axis=1)
+    start = jnp.stack([saha_logit(log_ratio, 1.0, x_HeII[:START]), jnp.zeros(START)], axis=1)
     time = clock.time[START:]
     epochs = _Epoch(
         dt=jnp.asarray(clock.step[START:]),
         T=T[START:],
+        log_T=-time,
         z=gas.redshift(time),
         density=density[START:],
         hubble=gas.hubble(time),
@@ -111,27 +112,23 @@ def evolve_hydrogen(
         cooled = case_b / now.equilibrium_case_b  # every level gains alike from cooler electrons
         ionization = levels.photoionization(response, network.saha, ground) / now.hubble
         ionization += deposit.ionizations
-        past = _advance(gas, now, past, x_e, cooled * response.capture, ionization, deposit.heat)
+        y = _advance(gas, now, past, x_e, cooled * response.capture, ionization, deposit.heat)
 
-        x = sigmoid(past[0, 0])
-        drive = cooled * now.density * (x + now.x_HeII) * x - network.saha * sigmoid(-past[0, 0])
-        populations = response.per_drive * drive + response.fed
-        memory = levels.remember(memory, escape, network.shape, populations, response.per_drive)
-        return (past, memory), (
-            (past[0], derivative(past)),
-            levels.record(plasma, escape, populations, memory),
-        )
+        x = sigmoid(y[0])
+        drive = cooled * now.density * (x + now.x_HeII) * x - network.saha * sigmoid(-y[0])
+        populations, memory = levels.populate(network, escape, response, drive)
+        return (y, memory), (jnp.stack(y), levels.record(plasma, escape, populations, memory))
 
-    def freezing_out(past: Past, now: _Epoch) -> tuple[Past, tuple[State, State]]:
+    def freezing_out(past: Past, now: _Epoch) -> Any:
         x_e, _, case_b, deposit = _expected(gas, now, past)
-        past = _advance(gas, now, past, x_e, case_b, deposit.ionizations, deposit.heat)
-        return past, (past[0], derivative(past))
+        y = _advance(gas, now, past, x_e, case_b, deposit.ionizations, deposit.heat)
+        return y, jnp.stack(y)
 
     count = radiation.delay.shape[0]
     early, late = (
         jax.tree.map(lambda x, s=s: x[s], epochs) for s in (jnp.s_[:count], jnp.s_[count:])
     )
     inputs = (early, stage.network, radiation.instants, radiation.delay)
-    (past, _), (steps, records) = march(with_transfer, (start, levels.no_memory(radiation)), inputs)
-    ionized, temperature = tracks(clock, start, steps, march(freezing_out, past, late)[1])
-    return ionized, temperature, records
+    steps, records = march(with_transfer, (tuple(start[1:].T), levels.no_memory(radiation)), inputs)
+    values = jnp.concatenate([start, steps, march(freezing_out, tuple(steps[-4:].T), late)])
+    return track(clock, values[:, 0]), track(clock, values[:, 1]), records

@@ -6,26 +6,33 @@ n_e x - S X_1, the departure from Saha equilibrium, and everything in it is line
 
 from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
-from jax.lax import custom_linear_solve, stop_gradient
-from jax.scipy.linalg import cho_factor, cho_solve
 from jaxtyping import Array, ArrayLike, Float
 
-from herec_kernels import combine, push, stored
+from herec_kernels import solve_symmetric, stored
 
 from ..atoms.atom import Atom
 from ..transfer.radiation import Plasma, Radiation, Scalar, Spectrum, Trial
 
 Levels = Float[Array, " level"]
+_FIRST = np.array([[True], [False]])  # of two vectors
 
 
 class Network(NamedTuple):
-    """The rates at one time. Dividing populations by `unit` makes the matrix symmetric."""
+    """The rates at one time.
+
+    With N in multiples of `unit`, and rates times `per_rate`, the matrix of the levels' losses is
+    symmetric and has ones on its diagonal.
+    """
 
     matrix: Float[ArrayLike, "level level"]
-    unit: Float[ArrayLike, " level"]  # the square root of `shape`
+    unit: Float[ArrayLike, " level"]
+    per_rate: Float[ArrayLike, " level"]
+    lifetime: Float[ArrayLike, " level"]  # s, against going to another of them or the continuum
     shape: Float[ArrayLike, " level"]  # equilibrium populations over the first level's
+    inverse_shape: Float[ArrayLike, " level"]
     recombination: Float[ArrayLike, " level"]  # cm^3/s
     ionization: Float[ArrayLike, " level"]  # 1/s
     saha: Float[ArrayLike, ""]  # 1/cm^3
@@ -33,24 +40,34 @@ class Network(NamedTuple):
 
 def build_network(atom: Atom) -> Network:
     boltzmann, saha = atom.boltzmann(), np.exp(atom.element.log_saha(atom.T))
-    shape = boltzmann / boltzmann[:, :1]
-    unit = np.sqrt(shape)
-    matrix = atom.rates.loss_matrix() * unit[:, :, None] / unit[:, None, :]
-    recombination = atom.rates.ionization * boltzmann / saha[:, None]  # detailed balance
-    return Network(matrix, unit, shape, recombination, atom.rates.ionization, saha)
+    shape, losses = boltzmann / boltzmann[:, :1], atom.rates.loss_matrix()
+    lifetime = 1 / np.einsum("tii->ti", losses)
+    unit, per_rate = np.sqrt(lifetime * shape), np.sqrt(lifetime / shape)
+    matrix = unit[:, :, None] * losses * per_rate[:, None, :]
+    return Network(
+        matrix=np.tril(matrix) + np.tril(matrix, -1).mT,
+        unit=unit,
+        per_rate=per_rate,
+        lifetime=lifetime,
+        shape=shape,
+        inverse_shape=1 / shape,
+        recombination=atom.rates.ionization * boltzmann / saha[:, None],  # detailed balance
+        ionization=atom.rates.ionization,
+        saha=saha,
+    )
 
 
 class Memory(NamedTuple):
-    """What one step hands to the next. Emission and response are kept over `Network.shape`."""
+    """What a step hands on. The next gets a `Ring` in place of each array."""
 
     photons: Spectrum
-    emission: Float[Array, "past level"]
-    response: Levels
+    emission: Any  # of each level, over `Network.shape`
+    response: Any  # of that to the drive
 
 
 def no_memory(radiation: Radiation) -> Memory:
-    levels = radiation.delay.shape[1]
-    return Memory(radiation.empty(), jnp.zeros((3, levels)), jnp.ones(levels))
+    size = radiation.delay.shape[1]
+    return Memory(radiation.empty(), jnp.zeros((4, size)), jnp.ones((4, size)))
 
 
 class Escape(NamedTuple):
@@ -59,8 +76,8 @@ class Escape(NamedTuple):
     slope: Levels
     offset: Levels
     delay: Levels
-    trial: Trial
-    fields: Spectrum
+    rates: Trial
+    fields: tuple[Spectrum, ...]
 
 
 def escape(
@@ -68,26 +85,23 @@ def escape(
     memory: Memory, plasma: Plasma,
 ) -> Escape:  # fmt: skip
     """Solve the transfer for the expected emission, and for a change in it of the usual shape."""
-    expected = combine((3, -3, 1), memory.emission)
-    trial = jnp.stack([expected, memory.response]) * shape
+    trial = memory.emission.combine((3, -3, 1)) * shape, memory.response.combine((1,)) * shape
     rates, fields = radiation.respond(now, scales, memory.photons, plasma, trial)
     slope = rates[1] / trial[1]
     feedback = 1 / (1 - slope * delay)
-    return Escape(slope * feedback, (rates[0] - slope * trial[0]) * feedback, delay, trial, fields)
+    return Escape(slope * feedback, (rates[0] - slope * trial[0]) * feedback, delay, rates, fields)
 
 
 def remember(
-    memory: Memory, escape: Escape, shape: ArrayLike, populations: Levels, response: Levels
+    escape: Escape, network: Network, populations: Levels, response: Levels, rate: Scalar
 ) -> Memory:
-    """Correct the field for what the levels did emit, so that photons are conserved."""
+    """Correct the field for the levels' true total `rate` of emission, to conserve photons."""
     emission = populations + escape.delay * (escape.slope * populations + escape.offset)
-    weight = escape.slope / (1 + escape.delay * escape.slope)
-    correction = (weight * (emission - escape.trial[0])).sum() / (weight * escape.trial[1]).sum()
-    field = (trials[0] + stored(correction) * trials[1] for trials in escape.fields)
+    correction = (rate - escape.rates[0].sum()) / escape.rates[1].sum()
+    photons = jax.tree.map(lambda expected, unit: expected + correction * unit, *escape.fields)
+    response *= 1 + escape.delay * escape.slope
     return Memory(
-        Spectrum(*map(push, memory.photons, field)),
-        push(memory.emission, emission / shape),
-        response * (1 + escape.delay * escape.slope) / shape,
+        stored(photons), emission * network.inverse_shape, response * network.inverse_shape
     )
 
 
@@ -98,26 +112,31 @@ class Response(NamedTuple):
     fed: Levels
     capture: Scalar  # cm^3/s
     loss: Scalar  # 1/s
-
-
-def _solve(matrix: Array, diagonal: Levels, sources: Array) -> Array:
-    """Solve for each row of `sources`. Derivatives reuse the factor, and need only `diagonal`."""
-    factor = cho_factor(stop_gradient(matrix + jnp.diag(diagonal)), lower=True)
-    return custom_linear_solve(
-        lambda x: x @ matrix + diagonal * x,
-        sources,
-        lambda _, b: cho_solve(factor, b.T).T,
-        symmetric=True,
-    )
+    emitted: Scalar  # the net rate to the ground state with no drive, 1/s
 
 
 def respond(network: Network, escape: Escape, excitation: ArrayLike = 0.0) -> Response:
     """Solve the network. `excitation` is any other net rate from the ground state to each level."""
-    sources = jnp.stack([network.recombination, excitation - escape.offset]) / network.unit
-    per_drive, fed = _solve(jnp.asarray(network.matrix), escape.slope, sources) * network.unit
-    return Response(
-        per_drive, fed, (escape.slope * per_drive).sum(), (network.ionization * fed).sum()
+    sources = jnp.where(_FIRST, network.recombination, excitation - escape.offset)
+    per_drive, fed = network.unit * solve_symmetric(
+        jnp.asarray(network.matrix), escape.slope * network.lifetime, sources * network.per_rate
     )
+    return Response(
+        per_drive,
+        fed,
+        capture=(escape.slope * per_drive).sum(),
+        loss=(network.ionization * fed).sum(),
+        emitted=(escape.slope * fed + escape.offset).sum(),
+    )
+
+
+def populate(
+    network: Network, escape: Escape, response: Response, drive: Scalar
+) -> tuple[Levels, Memory]:
+    """The populations at this drive, and what the step hands on."""
+    populations = response.per_drive * drive + response.fed
+    rate = response.capture * drive + response.emitted
+    return populations, remember(escape, network, populations, response.per_drive, rate)
 
 
 def photoionization(response: Response, saha: ArrayLike, ground: Array) -> Array:
@@ -143,5 +162,5 @@ class Record(NamedTuple):
 
 def record(plasma: Plasma, escape: Escape, populations: Array, memory: Memory) -> Record:
     return Record(
-        plasma, populations, escape.slope * populations + escape.offset, memory.photons.mean[0]
+        plasma, populations, escape.slope * populations + escape.offset, memory.photons.mean
     )

@@ -1,11 +1,4 @@
-"""The rate equations, and a diffrax solver made for them.
-
-The unknowns are the logit y of an ionized fraction and ln(T_m / T_gamma). Each obeys a balance,
-
-    dy/dt = drift + gain exp(-y) - loss exp(y),
-
-whose coefficients depend only weakly on the unknowns.
-"""
+"""The library's implicit step as a diffrax solver, for equations in the form of a `Balance`."""
 
 from collections.abc import Callable
 from typing import Any, ClassVar, NamedTuple
@@ -14,23 +7,20 @@ import diffrax
 import equinox as eqx
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Float
+import numpy as np
+from jaxtyping import Array, Float, Int
 
-from herec_kernels import combine, push
+from herec_kernels import push
+
+from .balance import Balance, ionization_balance, pull, settle, shift
+
+__all__ = ["Balance", "BalanceBDF", "RateEquation", "ionization_balance"]
 
 State = Float[Array, " unknown"]
-Past = Float[Array, "5 unknown"]  # newest first
+Coefficients = Callable[[Array, State], Balance]
 
-_BDF4 = (25 / 12, 4.0, -3.0, 4 / 3, -1 / 4)  # the new value's weight, then those before it
-_EXTRAPOLATION = (4.0, -6.0, 4.0, -1.0)
-
-
-class Balance(NamedTuple):
-    drift: Array
-    gain: Array
-    loss: Array
-    # For two unknowns, roughly how each rate depends on the other unknown through the above.
-    coupling: Array | None = None
+_ORDER = 4
+_RICHARDSON = (-1 / 6, 4.0, -27 / 2, 32 / 3)  # of Euler's results with 1, 2, 3 and 4 steps
 
 
 class RateEquation(eqx.Module):
@@ -39,86 +29,99 @@ class RateEquation(eqx.Module):
     coefficients: Callable[[Any, State, Any], Balance]
 
     def __call__(self, t: Any, y: State, args: Any) -> State:
-        drift, gain, loss, _ = self.coefficients(t, y, args)
-        return drift + gain * jnp.exp(-y) - loss * jnp.exp(y)
+        return self.coefficients(t, y, args).rate(y)
 
 
-def extrapolate(past: Past) -> State:
-    """The next value on the cubic through the last four."""
-    return combine(_EXTRAPOLATION, past)
+class _Past(NamedTuple):
+    """The last steps, newest first, of which `known` have been taken."""
+
+    t: Float[Array, " 4"]
+    y: Float[Array, "4 unknown"]
+    known: Int[Array, ""]
+    slope: State  # at the newest
 
 
-def derivative(past: Past) -> State:
-    """The change per step at the newest value, as the solver sees it."""
-    return _BDF4[0] * past[0] - combine(_BDF4[1:], past[1:])
-
-
-def _improve(y: State, balance: Balance, rate: Array, history: State) -> State:
-    """One iteration toward rate y - history = drift + gain exp(-y) - loss exp(y).
-
-    Newton's method crawls or overshoots on exponentials. This keeps them exact and takes sinh d
-    for the correction d instead, which leaves a quadratic in exp(d). It never overshoots, and it
-    converges cubically, so the last iteration alone carries exact first and second derivatives.
-    """
-    odds = jnp.exp(y)
-    rising, falling = balance.loss * odds + rate / 2, balance.gain / odds + rate / 2
-    offset = rate * y - history - balance.drift
-    # The positive root of rising u - falling / u + offset, in the form that keeps its digits.
-    large = (
-        jnp.where(offset > 0, offset, -offset) + jnp.sqrt(offset**2 + 4 * rising * falling)
-    ) / 2
-    return y + jnp.log(jnp.where(offset > 0, falling, large) / jnp.where(offset > 0, large, rising))
+def _coefficients(terms: Any, args: Any) -> Coefficients:
+    """Per unit of the solver's time, which `diffeqsolve` reverses to integrate backward."""
+    direction, equation = getattr(terms, "direction", 1), getattr(terms, "term", terms).vector_field
+    if not isinstance(equation, RateEquation):
+        raise ValueError(
+            "BalanceBDF needs diffrax.ODETerm(RateEquation(...)): "
+            "for any other vector field use a stock solver, such as diffrax.Kvaerno5"
+        )
+    return lambda t, y: equation.coefficients(t * direction, y, args).times(direction)
 
 
 class BalanceBDF(diffrax.AbstractSolver):
-    """Fourth-order backward differentiation with even steps, for a `RateEquation`.
+    """Fourth-order backward differentiation for a `RateEquation`, with even or uneven steps.
 
-    Its state is the last five values. The coefficients are taken at the extrapolated unknowns,
-    and the number of iterations is fixed, so that the result is smooth in the parameters.
+    The coefficients are taken at the extrapolated unknowns. The first three steps, also after a
+    jump, extrapolate Euler's method to fourth order. There is no estimate of the error, so diffrax
+    refuses adaptive steps.
     """
 
     term_structure: ClassVar = diffrax.ODETerm
-    interpolation_cls: ClassVar[Callable[..., diffrax.LocalLinearInterpolation]] = (
-        diffrax.LocalLinearInterpolation
+    interpolation_cls: ClassVar[Callable[..., Any]] = (
+        diffrax.ThirdOrderHermitePolynomialInterpolation
     )
     iterations: int = 3
 
     def order(self, terms: Any) -> int:
-        return 4
+        return _ORDER
 
-    def init(self, terms: Any, t0: Any, t1: Any, y0: State, args: Any) -> Past:
-        """Start from rest. Callers that know the earlier values pass those as the state."""
-        return jnp.stack([y0] * len(_BDF4))
+    def init(self, terms: Any, t0: Any, t1: Any, y0: State, args: Any) -> _Past:
+        # Times before the start only stand in. They differ, to keep NaN out of gradients.
+        times, slope = (
+            t0 - (t1 - t0) * np.arange(_ORDER),
+            _coefficients(terms, args)(t0, y0).rate(y0),
+        )
+        return _Past(jnp.asarray(times), jnp.stack([y0] * _ORDER), jnp.array(1), slope)
 
     def func(self, terms: Any, t0: Any, y0: State, args: Any) -> State:
         return terms.vf(t0, y0, args)
 
+    def _implicit(self, balance: Balance, weight: Array, history: State, expected: State) -> State:
+        y = settle(balance, weight, history, expected, self.iterations)
+        if balance.coupling is None:
+            return y
+        if y.shape != (2,):
+            raise ValueError(f"a coupling needs two unknowns, not shape {y.shape}")
+        pulls, surprises = pull(balance, weight, y), y - expected
+        return y + shift(pulls, pulls[::-1], surprises, surprises[::-1])
+
+    def _start(self, coefficients: Coefficients, t0: Array, t1: Array, y0: State) -> State:
+        def euler(steps: int) -> State:
+            dt = (t1 - t0) / steps
+
+            def step(i: int, y: State) -> State:
+                return self._implicit(coefficients(t0 + (i + 1) * dt, y), 1 / dt, y / dt, y)
+
+            return jax.lax.fori_loop(0, steps, step, y0)
+
+        return jnp.stack([w * euler(i + 1) for i, w in enumerate(_RICHARDSON)]).sum(0)
+
+    def _continue(self, coefficients: Coefficients, t1: Array, past: _Past) -> State:
+        """By the polynomial through the past values, and that through the new one too."""
+        ahead, itself = t1 - past.t, np.eye(_ORDER, dtype=bool)
+        gaps = jnp.where(itself, 1.0, past.t[:, None] - past.t)
+        lagrange = jnp.where(itself, 1.0, ahead / gaps).prod(1)
+        expected, history = (jnp.tensordot(w, past.y, 1) for w in (lagrange, lagrange / ahead))
+        return self._implicit(coefficients(t1, expected), (1 / ahead).sum(), history, expected)
+
     def step(
-        self, terms: Any, t0: Any, t1: Any, y0: State, args: Any, solver_state: Past, made_jump: Any
-    ) -> tuple[State, None, dict[str, Any], Past, diffrax.RESULTS]:
-        equation = getattr(terms, "term", terms).vector_field  # diffeqsolve wraps its term
-        rate, history = _BDF4[0] / (t1 - t0), combine(_BDF4[1:], solver_state) / (t1 - t0)
-        y = expected = extrapolate(solver_state)
-        balance = equation.coefficients(t1, y, args)
-        for _ in range(self.iterations):
-            y = _improve(jax.lax.stop_gradient(y), balance, rate, history)
-        if balance.coupling is not None:  # made implicit, since extrapolation amplifies feedback
-            odds, surprise = jnp.exp(y), y - expected
-            pull = balance.coupling / (rate + balance.loss * odds + balance.gain / odds)
-            shift = pull * (surprise[::-1] + pull[::-1] * surprise) / (1 - pull * pull[::-1])
-            y += jnp.tanh(shift)  # a linear correction holds only while it is small
-        past = push(solver_state, y)
-        return y, None, {"y0": y0, "y1": y}, past, diffrax.RESULTS.successful
-
-
-def advance(balance: Balance, past: Past, iterations: int) -> Past:
-    """One step, for coefficients that are given per step."""
-    term = diffrax.ODETerm(RateEquation(lambda t, y, args: args))
-    return BalanceBDF(iterations).step(term, 0.0, 1.0, past[0], balance, past, False)[3]
-
-
-def ionization_balance(
-    recombination: Array, ionization: Array, own: Array | float, other: Array
-) -> Balance:
-    """dx/dt = ionization (1 - x) - recombination (other + own x) x, for the logit of x."""
-    return Balance(ionization - recombination * other, ionization, recombination * (own + other))
+        self, terms: Any, t0: Any, t1: Any, y0: State, args: Any, solver_state: _Past, made_jump: Any
+    ) -> tuple[State, None, dict[str, Any], _Past, diffrax.RESULTS]:  # fmt: skip
+        coefficients, past = _coefficients(terms, args), solver_state
+        known = jnp.where(made_jump, 1, past.known)
+        y = jax.lax.cond(
+            known < _ORDER,
+            lambda: self._start(coefficients, t0, t1, y0),
+            lambda: self._continue(coefficients, t1, past),
+        )
+        before = jax.lax.cond(made_jump, lambda: coefficients(t0, y0).rate(y0), lambda: past.slope)
+        after, dt = coefficients(t1, y).rate(y), t1 - t0
+        dense = {"y0": y0, "y1": y, "k0": before * dt, "k1": after * dt}
+        results = diffrax.RESULTS
+        result = results.where(jnp.isfinite(y).all(), results.successful, results.nonfinite)
+        now = _Past(push(past.t, jnp.asarray(t1)), push(past.y, y), known + 1, after)
+        return y, None, dense, now, result

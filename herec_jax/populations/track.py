@@ -5,13 +5,15 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, ArrayLike, Float
+import numpy as np
+from jax.flatten_util import ravel_pytree
+from jaxtyping import Array, Float
 
-from herec_kernels import hermite
+from herec_kernels import Ring, hermite
 
 from ..transfer.radiation import Table
+from .balance import BDF4
 from .clock import START, Clock
-from .ode import Past, State, derivative
 
 
 class Track(NamedTuple):
@@ -20,22 +22,45 @@ class Track(NamedTuple):
     value: Float[Array, " node"]
     slope: Float[Array, " node"]
 
-    def at(self, nodes: ArrayLike, time: Table) -> Array:
+    def at(self, nodes: Table, time: Table) -> Array:
         """Interpolate. Outside the nodes, go on linearly in 1 / T as a Saha logit does."""
-        nodes = jnp.asarray(nodes)[START - 1 :]
+        nodes = nodes[START - 1 :]
         early, late = time < nodes[0], time > nodes[-1]
         inside = jnp.where(early, nodes[0], jnp.where(late, nodes[-1], time))
         slope = jnp.where(early, self.slope[0], self.slope[-1])
         return hermite(inside, nodes, self.value, self.slope) + slope * jnp.expm1(time - inside)
 
 
-def march(step: Callable, start: Any, inputs: Any) -> Any:
-    """A scan whose reverse pass redoes each step, which is cheaper than storing its parts."""
-    return jax.lax.scan(jax.checkpoint(step, prevent_cse=False), start, inputs)
+def _worth_storing(primitive: Any, *_: Any, **__: Any) -> bool:
+    """Linear solves, matrix products, and the factorizations that the kernels name."""
+    return primitive.name in ("custom_linear_solve", "dot_general", "name")
 
 
-def tracks(clock: Clock, start: Past, *steps: tuple[State, State]) -> list[Track]:
-    """One track for each unknown, from the values and changes per step of successive marches."""
-    values = jnp.concatenate([start[:1], *(value for value, _ in steps)])
-    changes = jnp.concatenate([derivative(start)[None], *(change for _, change in steps)])
-    return [Track(v, c / clock.step[START - 1 :]) for v, c in zip(values.T, changes.T, strict=True)]
+def march(step: Callable[[Any, Any], tuple[Any, Any]], start: Any, inputs: Any) -> Any:
+    """Take a multistep method through `inputs`, and return what each step records.
+
+    Each array of `start` holds the four values before the first step, oldest first. `step` gets a
+    `Ring` in place of each, and returns their next values and its record. They are kept as one
+    vector, which a GPU updates in one launch. A reverse pass redoes each step but for its linear
+    algebra, which is cheaper than storing all its parts.
+    """
+    unpack = ravel_pytree(jax.tree.map(lambda x: x[0], start))[1]
+
+    def pack(values: Any) -> Array:
+        return ravel_pytree(values)[0]
+
+    def turn(past: Array, inputs: tuple[Array, Any]) -> tuple[Array, Any]:
+        count, now = inputs
+        new, record = step(jax.tree.map(lambda x: Ring(x, count), jax.vmap(unpack)(past)), now)
+        return Ring(past, count).replaced(pack(new)), record
+
+    redone = jax.checkpoint(turn, prevent_cse=False, policy=_worth_storing)
+    counts = jnp.arange(len(jax.tree.leaves(inputs)[0]), dtype=np.uint32)
+    return jax.lax.scan(redone, jax.vmap(pack)(start), (counts, inputs))[1]
+
+
+def track(clock: Clock, values: Float[Array, " node"]) -> Track:
+    """With the slopes that the steps themselves implied."""
+    newest, *older = (values[START - 1 - back : len(values) - back] for back in range(START))
+    change = BDF4[0] * newest - sum(w * x for w, x in zip(BDF4[1:], older, strict=True))
+    return Track(newest, change / clock.step[START - 1 :])

@@ -7,11 +7,12 @@ equations.
 from typing import NamedTuple
 
 import equinox as eqx
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from herec_kernels import combine, scattering_matrix, solve_cells
+from herec_kernels import product, scattering_matrix, solve_each
 
 from .. import constants as const
 from ..atoms.atom import Atom
@@ -39,18 +40,19 @@ class Instant(NamedTuple):
     boltzmann: Float[Table, " level"]
     diffusion: Float[Table, " cell"]  # sum over lines of w (1 - p_d) A phi k T / m c^2
     to_ratio: Float[Table, " cell"]  # g / f: 1 over the cell mean of exp(-h nu / k T)
+    dx: Float[Table, " cell"]  # the width of each cell in h nu / k T
     kernel_weights: Float[Table, " 2"]
 
 
 class Scales(NamedTuple):
-    """Factors on the profiles: one for each level, one for each cell, and one for a decay."""
+    """What the constants of nature do to the tables."""
 
-    level: Float[Array, " level"]
-    cell: Float[Array, " cell"]
-    first_decay: Float[Array, " cell"]  # added to 1, for the first level alone
+    profile: Float[Array, "level cell"]  # a factor
+    diffusion: Float[Array, " cell"]  # a factor, with that which makes a rate a cell's diffusion
+    per_state: Float[Array, " cell"]
+    inverse_width: Float[Array, " cell"]
     free: Float[Table, " level"]
     alpha: Scalar
-    m_e: Scalar
 
 
 class Field(Radiation):
@@ -65,7 +67,7 @@ class Field(Radiation):
     free: Float[Table, " level"]
     alpha_power: Float[Table, " level"]
     wings: Float[Table, " cell"]
-    first_decay: Float[Table, " cell"]  # 1 where the first level decays by two photons
+    decay: Float[Table, "level cell"]  # 1 where the profile is the first level's two-photon decay
     kernel: Float[Table, "window both_windows"] | None  # K - 1 at two temperatures, transposed
     in_window: Float[Table, " cell"]
     window: tuple[int, int] = eqx.field(static=True)
@@ -74,13 +76,14 @@ class Field(Radiation):
 
     def scales(self, constants: Constants) -> Scales:
         alpha, m_e, two_photon = constants
+        cell = alpha ** (3 * self.wings)
         return Scales(
-            level=alpha**self.alpha_power,
-            cell=alpha ** (3 * self.wings),
-            first_decay=(two_photon - 1) * self.first_decay,
+            profile=alpha ** self.alpha_power[:, None] * cell * (1 + self.decay * (two_photon - 1)),
+            diffusion=alpha**2 * m_e * cell / (self.states * self.width),
+            per_state=1 / jnp.asarray(self.states),
+            inverse_width=1 / jnp.asarray(self.width),
             free=self.free * two_photon * alpha**3,
             alpha=alpha,
-            m_e=m_e,
         )
 
     def energies(self) -> Float[Array, " cell"]:
@@ -88,32 +91,28 @@ class Field(Radiation):
 
     def respond(
         self, now: Instant, scales: Scales, photons: Spectrum, plasma: Plasma, trial: Trial
-    ) -> tuple[Trial, Spectrum]:
-        absorbers, adjustment = plasma.ground * now.boltzmann, scales.first_decay * now.profile[0]
+    ) -> tuple[Trial, tuple[Spectrum, ...]]:
+        absorbers = plasma.ground * now.boltzmann
         per_e_fold = 1 / (plasma.hubble * scales.alpha**3)
-        coupling = plasma.nuclei * per_e_fold * scales.cell / self.states
-
-        def spread(weights: Array) -> Array:
-            """Over the cells, by each level's profile."""
-            weights = weights * scales.level
-            return coupling * (weights @ now.profile + weights[0] * adjustment)
-
-        first_trial = np.array([[True], [False]])
-        emission = jnp.where(first_trial, spread(trial[0]), spread(trial[1]))
-        absorption = spread(absorbers)
+        atoms, profile = plasma.nuclei * per_e_fold, now.profile * scales.profile
+        absorption, *emission = (
+            atoms * scales.per_state * product(levels, profile)
+            for levels in (now.boltzmann, *trial)
+        )
 
         scatterings = plasma.electrons * const.THOMSON * const.C / plasma.hubble
-        diffusion = plasma.ground * coupling * now.diffusion * scales.alpha**2 * scales.m_e
-        stiff = self.in_window * scatterings**4 / (scatterings**4 + _STIFF_SCATTERING**4)
+        stiff = self.in_window * (scatterings**4 / (scatterings**4 + _STIFF_SCATTERING**4))
         as_diffusion = self.fokker_planck + self.stiff_diffuses * stiff
-        diffusion += as_diffusion * scatterings * now.T * scales.alpha**2 / const.ELECTRON_ENERGY
+        doppler = scatterings * now.T * scales.alpha**2 / const.ELECTRON_ENERGY
+        diffusion = plasma.ground * atoms * scales.diffusion * now.diffusion
+        diffusion += doppler * as_diffusion * scales.inverse_width
 
         # The time derivative is a loss of the new field and a gain from the old ones.
         loss = _BDF3[0] * now.inverse_step
-        loss += plasma.neutral_hydrogen * self.cross_section * const.C * per_e_fold
-        gain, gain_rise = (now.inverse_step * combine(_BDF3[1:], past) for past in photons)
+        loss += plasma.neutral_hydrogen * const.C * per_e_fold * self.cross_section
+        gain, gain_rise = (now.inverse_step * past.combine(_BDF3[1:]) for past in photons)
         if self.kernel is not None:
-            expected = Spectrum(*(combine((2, -1), past) for past in photons))
+            expected = Spectrum(*(past.combine((2, -1)) for past in photons))
             gain += (
                 scatterings * (1 - as_diffusion) * self._scattered(self.kernel, now, expected.mean)
             )
@@ -123,30 +122,24 @@ class Field(Radiation):
             gain_rise += implicit * expected.rise
 
         # Emission follows the Wien spectrum across a cell, as absorption's mean over it assumes.
-        dx = jnp.diff(self.edges) / now.T
-        mean, rise = solve_cells(
-            diffusion=diffusion / self.width,
-            drift=diffusion / self.width * dx,
-            depth=absorption * now.to_ratio + loss * self.width,
-            weight=jnp.asarray(self.states),
-            source=emission + first_trial * gain * self.width,
-            tilt=-dx * emission + first_trial * gain_rise * self.width,
+        source = (emission[0] + gain * self.width, emission[1])
+        tilt = (gain_rise * self.width - now.dx * emission[0], -now.dx * emission[1])
+        depth = plasma.ground * absorption * now.to_ratio + loss * self.width
+        means, rises = solve_each(diffusion, diffusion * now.dx, depth, self.states, source, tilt)
+
+        vacuum = product(profile, jnp.ones_like(depth)) + scales.free
+        rates = (
+            vacuum * emitted - absorbers * product(profile, mean * now.to_ratio)
+            for emitted, mean in zip(trial, means, strict=True)
         )
-
-        def averaged(values: Array) -> Array:
-            """Over each level's profile."""
-            values, first_level = values * scales.cell, np.arange(absorbers.size) == 0
-            return scales.level * (now.profile @ values + first_level * (adjustment @ values))
-
-        emitted = (averaged(jnp.ones_like(dx)) + scales.free) * trial
-        seen = jnp.where(first_trial, *(averaged(f * now.to_ratio) for f in mean))
-        return emitted - absorbers * seen, Spectrum(mean, rise)
+        return tuple(rates), tuple(map(Spectrum, means, rises))
 
     def _scattered(self, kernel: Table, now: Instant, f: Array) -> Array:
         """(K - 1) f."""
         start, end = self.window
         at_both = (f[start:end] @ kernel).reshape(2, -1)
-        return jnp.pad((at_both * now.kernel_weights[:, None]).sum(0), (start, f.size - end))
+        inside = now.kernel_weights[0] * at_both[0] + now.kernel_weights[1] * at_both[1]
+        return jax.lax.dynamic_update_slice(jnp.zeros_like(f), inside, (start,))
 
 
 def _kernel(
@@ -190,15 +183,18 @@ def build_field(
     if isinstance(options, Helium) and options.continuum_absorption:
         ionizing = centres > const.H_IONIZATION
         cross_section[ionizing] = ground_cross_section(centres[ionizing] / const.H_IONIZATION)
+    decay = np.zeros(channels.profile.shape[1:])
+    decay[0] = centres < atom.levels[0].energy
     recoil_share = options.line_scattering * atom.doppler_width()[:, None] ** 2 / 2
     return Field(
         instants=Instant(
             T=atom.T,
             inverse_step=1 / step,
-            profile=channels.profile,
+            profile=channels.profile.astype(np.float32),  # the largest table, read at each step
             boltzmann=atom.boltzmann(),
             diffusion=recoil_share * channels.scattering / width,
             to_ratio=np.exp(edges[:-1] / T) * dx / -np.expm1(-dx),
+            dx=dx,
             kernel_weights=kernel_weights,
         ),
         delay=channels.is_line / atom.rates.out,
@@ -209,7 +205,7 @@ def build_field(
         free=channels.free,
         alpha_power=1.0 * atom.column("alpha_power") * channels.is_line,
         wings=channels.wings,
-        first_decay=1.0 * (centres < atom.levels[0].energy),
+        decay=decay,
         kernel=kernel,
         in_window=1.0 * np.isin(np.arange(width.size), range(*window)),
         window=window,

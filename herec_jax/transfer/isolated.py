@@ -54,7 +54,7 @@ class Isolated(Radiation):
         photons: Spectrum,
         plasma: Plasma,
         trial: Trial,
-    ) -> tuple[Trial, Spectrum]:
+    ) -> tuple[Trial, tuple[Spectrum, ...]]:
         rates, fields = self.field.respond(now[0], scales, photons, plasma, trial)
 
         # A photon emitted with a share `red` of the profile still to cross is reabsorbed with the
@@ -66,7 +66,8 @@ class Isolated(Radiation):
         red = jnp.cumsum(lowest.area, axis=1) - lowest.area / 2
         saved = line / total * jnp.expm1(-total * red) - jnp.expm1(-line * red)
         extra = scale * lowest.rate * (lowest.area * saved).sum(1)
-        return rates.at[:, _LOWEST].add(extra * trial[:, _LOWEST]), fields
+        pairs = zip(rates, trial, strict=True)
+        return tuple(rate.at[_LOWEST].add(extra * N[_LOWEST]) for rate, N in pairs), fields
 
 
 def build_isolated(

@@ -16,14 +16,14 @@ from .. import constants as const
 
 Table = Array | np.ndarray  # built in NumPy, and then moved to the device
 Scalar = Float[Array, ""]
-Trial = Float[Array, "2 level"]
+Trial = tuple[Float[Array, " level"], ...]  # one for each of two trials
 
 
 class Spectrum(NamedTuple):
-    """The distortion f, for several trials or at the last few steps."""
+    """The distortion f: its mean in each cell and its rise across it, or a `Ring` of each."""
 
-    mean: Float[Array, "several cell"]
-    rise: Float[Array, "several cell"]  # across each cell
+    mean: Any
+    rise: Any
 
 
 class Plasma(NamedTuple):
@@ -61,7 +61,7 @@ class Radiation(eqx.Module):
 
     def empty(self) -> Spectrum:
         """The blackbody."""
-        return Spectrum(*jnp.zeros((2, 3, self.energies().size)))
+        return Spectrum(*jnp.zeros((2, 4, self.energies().size)))
 
     @abstractmethod
     def energies(self) -> Float[Array, " cell"]:
@@ -70,7 +70,7 @@ class Radiation(eqx.Module):
     @abstractmethod
     def respond(
         self, now: Any, scales: Any, photons: Spectrum, plasma: Plasma, trial: Trial
-    ) -> tuple[Trial, Spectrum]:
+    ) -> tuple[Trial, tuple[Spectrum, ...]]:
         """Net rates and new fields, for two trial emissions.
 
         The first trial is added to the photons already there, and the second stands alone.

@@ -43,11 +43,10 @@ class Sobolev(Radiation):
 
     def respond(
         self, now: None, scales: Lines, photons: Spectrum, plasma: Plasma, trial: Trial
-    ) -> tuple[Trial, Spectrum]:
+    ) -> tuple[Trial, tuple[Spectrum, ...]]:
         depth = plasma.nuclei * plasma.ground / plasma.hubble * scales.strength
-        return trial * (sobolev_escape(depth) * scales.rate + scales.free), Spectrum(
-            *jnp.zeros((2, 2, 0))
-        )
+        rate, nothing = sobolev_escape(depth) * scales.rate + scales.free, jnp.zeros(0)
+        return tuple(rate * emitted for emitted in trial), (Spectrum(nothing, nothing),) * 2
 
 
 def line_strength(atom: Atom) -> Float[np.ndarray, " level"]:

@@ -14,6 +14,8 @@ from .expansion import LATEST_START, HubbleTable
 
 HIGHEST_REDSHIFT = 1e11
 _HOTTEST = 12000.0  # K: above the start of every clock
+# Any value of these in range is harmless. Judged alone, they stay shared by the rows of a batch.
+_HARMLESS = ("A_2s1s", "alpha_ratio", "m_e_ratio", "p_ann", "T_cmb")
 _REDSHIFTS = np.expm1(np.concatenate([np.linspace(0, 3, 61), np.linspace(3.25, 9.5, 26)]))
 
 
@@ -46,14 +48,16 @@ def sanitize(cosmology: Cosmology) -> tuple[Cosmology, Bool[Array, ""]]:
     Solving a harmless stand-in keeps NaN out of the gradients that a batch shares.
     """
     good = _covered(cosmology) & clumping.possible(cosmology) & _expanding(cosmology).all()
-    for name, value in cosmology.numbers().items():
+    numbers, in_range = cosmology.numbers(), {}
+    for name, value in numbers.items():
         _, low, high, _ = PARAMETERS[name]
         # A limit that was rounded to float32 is still in range.
-        good &= (value >= low - 1e-7 * abs(low)) & (value <= high + 1e-7 * abs(high))
-    numbers = cosmology.numbers().items()
-    return cosmology.replace(
-        **{k: jnp.where(good, v, PARAMETERS[k].default) for k, v in numbers}
-    ), good
+        in_range[name] = (value >= low - 1e-7 * abs(low)) & (value <= high + 1e-7 * abs(high))
+        good &= in_range[name]
+    for name, value in numbers.items():
+        keep = in_range[name] if name in _HARMLESS else good
+        numbers[name] = jnp.where(keep, value, PARAMETERS[name].default)
+    return cosmology.replace(**numbers), good
 
 
 def _listed(cosmology: Cosmology, *names: str) -> str:

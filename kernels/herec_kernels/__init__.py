@@ -1,20 +1,31 @@
 """Array routines of line transfer that know no cosmology."""
 
-from .cells import solve_cells
+from .cells import solve_cells, solve_each
 from .compton import compton_kernel, scattering_matrix
+from .dense import product, solve_symmetric
+from .forms import by_device
 from .fusion import stored
 from .hermite import hermite, slopes
-from .multistep import combine, push
+from .lanes import in_lanes
+from .multistep import Ring, combine, push
+from .series import chebyshev
 from .voigt import voigt_integrals
 
 __all__ = [
+    "Ring",
+    "by_device",
+    "chebyshev",
     "combine",
     "compton_kernel",
     "hermite",
+    "in_lanes",
+    "product",
     "push",
     "scattering_matrix",
     "slopes",
     "solve_cells",
+    "solve_each",
+    "solve_symmetric",
     "stored",
     "voigt_integrals",
 ]

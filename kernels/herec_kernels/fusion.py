@@ -4,7 +4,14 @@ from typing import TypeVar
 
 import jax
 
+from .forms import by_device
+
 Arrays = TypeVar("Arrays")
+
+
+@jax.jit
+def _one() -> jax.Array:
+    return by_device(serial=lambda: jax.lax.optimization_barrier(1.0), parallel=lambda: 1.0)
 
 
 def stored(arrays: Arrays) -> Arrays:
@@ -12,7 +19,7 @@ def stored(arrays: Arrays) -> Arrays:
 
     XLA copies chains of cheap operations into every user of their result, and in a derivative the
     copies grow until they no longer vectorize. It never copies a division, so this divides by a 1
-    that it cannot see.
+    that it cannot see. That is for a CPU: on a GPU, more arrays would mean more launches.
     """
-    one = jax.lax.optimization_barrier(1.0)
+    one = _one()
     return jax.tree.map(lambda x: x / one, arrays)

@@ -7,6 +7,7 @@ from scipy.integrate import quad, solve_bvp
 from scipy.special import voigt_profile
 
 import herec_kernels as hk
+from herec_kernels.hermite import interval
 from herec_kernels.tridiagonal import solve_tridiagonal
 
 
@@ -63,16 +64,69 @@ def test_cells_are_exact_for_constant_coefficients():
 def test_tridiagonal_derivative_matches_a_dense_solve():
     def dense(lower, diagonal, upper, right):
         matrix = jnp.diag(diagonal) + jnp.diag(lower[1:], -1) + jnp.diag(upper[:-1], 1)
-        return jnp.linalg.solve(matrix, right.T).T
+        return tuple(jnp.linalg.solve(matrix, b) for b in right)
 
     lower, diagonal, upper, *right = np.random.default_rng(0).random((5, 6))
     lower[0] = upper[-1] = 0.0
-    args = (lower, diagonal + 3, upper, np.array(right))
+    args = (lower, diagonal + 3, upper, tuple(right))
     ours, theirs = (jax.jacrev(f, range(4))(*args) for f in (solve_tridiagonal, dense))
-    for a, b in zip(ours, theirs, strict=True):
+    for a, b in zip(jax.tree.leaves(ours), jax.tree.leaves(theirs), strict=True):
         assert_allclose(a, b, atol=1e-14)
 
 
 def test_hermite_with_its_own_slopes_reproduces_a_parabola():
     nodes, x = jnp.array([0.0, 0.3, 1.0, 1.2, 3.0]), jnp.linspace(0, 3, 17)
     assert_allclose(hk.hermite(x, nodes, nodes**2, hk.slopes(nodes, nodes**2)), x**2, atol=1e-14)
+
+
+def test_looking_up_fixed_nodes_is_searching_them():
+    nodes = np.cumsum(np.random.default_rng(0).uniform(0.1, 2, 30))
+    x = jnp.concatenate([nodes, jnp.linspace(-3, 50, 500)])
+    assert (interval(nodes, x) == interval(jnp.asarray(nodes), x)).all()
+
+
+def test_symmetric_solve_and_its_derivative_match_a_dense_solve():
+    def dense(matrix, diagonal, right):
+        return jnp.linalg.solve(matrix + jnp.diag(diagonal), right.T).T
+
+    rng = np.random.default_rng(0)
+    args = np.corrcoef(rng.random((7, 30))), rng.random(7), rng.random((2, 7))
+    assert_allclose(hk.solve_symmetric(*args), dense(*args), atol=1e-14)
+    ours, theirs = (jax.jit(jax.jacrev(f, (1, 2)))(*args) for f in (hk.solve_symmetric, dense))
+    for a, b in zip(ours, theirs, strict=True):
+        assert_allclose(a, b, atol=1e-14)
+
+
+def test_a_ring_holds_what_pushing_would():
+    values = np.random.default_rng(0).random((10, 3))
+    ring, pushed = hk.Ring(jnp.asarray(values[:4]), jnp.uint32(0)), values[3::-1]
+    for new in values[4:]:
+        ring, pushed = hk.Ring(ring.replaced(new), ring.steps + 1), hk.push(pushed, new)
+        assert_allclose(ring.combine((3, -3, 1)), hk.combine((3, -3, 1), pushed))
+
+
+def test_clenshaw_sums_a_chebyshev_series():
+    x, series = np.linspace(-1, 1, 9), 1 / np.arange(1.0, 12)
+    assert_allclose(hk.chebyshev(x, series), np.polynomial.chebyshev.chebval(x, series))
+
+
+@pytest.mark.parametrize("size", [0, 1, 7])
+def test_lanes_change_no_result_under_any_transformation(size):
+    def plain(x, scale):
+        return {"sum": jnp.sin(scale * x).sum(), "positive": x[0] > 0}
+
+    def laned(x, scale):
+        return hk.in_lanes(lambda: plain(x, scale), 3)
+
+    def results(function):
+        rows = jax.vmap(function, (0, None))
+        slope = jax.grad(lambda x, scale: function(x, scale)["sum"], 1)
+        return (
+            rows(x, 2.0),
+            jax.vmap(rows, (None, 0))(x, jnp.arange(3.0)),
+            jax.vmap(slope, (0, None))(x, 2.0),
+            jax.hessian(lambda scale: rows(x, scale)["sum"].sum())(2.0),
+        )
+
+    x = np.linspace(-1, 1, 2 * size).reshape(size, 2)
+    jax.tree.map(assert_allclose, *(jax.jit(results, static_argnums=0)(f) for f in (laned, plain)))

@@ -11,6 +11,11 @@ from herec_jax.transfer.channels import helium_channels, hydrogen_channels
 from herec_jax.transfer.field import build_field
 from herec_jax.transfer.radiation import Constants, Plasma, Spectrum
 from herec_jax.transfer.sobolev import line_strength, sobolev_escape
+from herec_kernels import Ring
+
+
+def rings(spectrum):
+    return Spectrum(*(Ring(jnp.asarray(past), jnp.uint32(0)) for past in spectrum))
 
 
 def one_instant(element, **options):
@@ -30,8 +35,8 @@ def test_photons_gained_by_the_field_are_those_lost_by_the_atoms(element):
     field, now, scales = one_instant(element, electron_scattering="none", line_scattering=False)
     plasma = Plasma(1e-13, 200.0, 0.5, 0.0, 0.0)
     trial = jnp.stack([now.boltzmann * (1 + 0.1 * np.cos(np.arange(now.boltzmann.size)))] * 2)
-    rates, (mean, rise) = field.respond(now, scales, field.empty(), plasma, trial)
-    gained = field.states @ (11 / 6 * now.inverse_step * field.width * mean[0] - rise[0])
+    rates, ((mean, rise), _) = field.respond(now, scales, rings(field.empty()), plasma, trial)
+    gained = field.states @ (11 / 6 * now.inverse_step * field.width * mean - rise)
     lost = (rates[0] - field.free * trial[0]).sum() * plasma.nuclei / plasma.hubble
     assert_allclose(gained, lost, rtol=1e-6)
 
@@ -41,12 +46,12 @@ def test_a_wien_spectrum_balances_equally_populated_levels(element):
     field, now, scales = one_instant(element)
     plasma, T = Plasma(1e-13, 200.0, 0.5, 2000.0, 0.0), now.T
     # The step is made very short, so that the redshift does not shift the spectrum.
-    x = field.edges / T * np.ones((3, 1))
+    x = field.edges / T * np.ones((4, 1))
     wien = Spectrum(-np.diff(np.exp(-x)) / np.diff(x), np.diff(np.exp(-x)))
     fast = now._replace(inverse_step=1e7)
     trial = jnp.stack([plasma.ground * now.boltzmann] * 2)
-    rates, _ = field.respond(fast, scales, wien, plasma, trial)
-    vacuum, _ = field.respond(fast, scales, field.empty(), plasma, trial)
+    rates, _ = field.respond(fast, scales, rings(wien), plasma, trial)
+    vacuum, _ = field.respond(fast, scales, rings(field.empty()), plasma, trial)
     followed = field.free == 0
     assert (abs(rates[0]) < 2e-3 * abs(vacuum[0]))[followed].all()
 
