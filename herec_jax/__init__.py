@@ -6,6 +6,7 @@ jax.config.update("jax_enable_x64", True)
 
 from ._moved import moved_attribute
 from .batch import solve_batch
+from .compilation import tune_cpu
 from .results.history import History
 from .results.photons import Photons
 from .settings import Helium, Hydrogen, Settings
@@ -27,6 +28,7 @@ __all__ = [
     "hubble",
     "solve",
     "solve_batch",
+    "tune_cpu",
 ]
 
 

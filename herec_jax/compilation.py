@@ -1,5 +1,10 @@
-"""Compilation of the package's entry points."""
+"""Compilation of the package's entry points, and all tuning of the compiler."""
 
+import json
+import os
+import subprocess
+import sys
+import warnings
 from collections.abc import Callable
 from functools import cache, wraps
 from typing import Any, TypeVar, cast
@@ -8,10 +13,28 @@ import equinox as eqx
 import jax
 from jax.core import Tracer
 
+from herec_kernels import in_lanes
+
+from . import _backend_options
+
 Function = TypeVar("Function", bound=Callable)
 
-# XLA's older CPU code generator compiles this solver in half the time, and it runs as fast.
-_QUICK = {"xla_cpu_use_fusion_emitters": False}
+# A loop under this size is compiled as one function, and not dispatched operation by operation.
+_WHOLE_LOOPS = "xla_cpu_small_while_loop_byte_threshold=1000000000"
+OPTIONS: dict[str, Any] = {
+    # Without unrolling, such a function compiles faster and also runs faster.
+    _backend_options.NAME: f"{_WHOLE_LOOPS},xla_cpu_disable_loop_unrolling=1",
+    # The older code generator, where XLA still has it, compiles this solver in half the time.
+    "xla_cpu_use_fusion_emitters": False,
+}
+_MOST_LANES = 4  # each costs a compilation
+_ASK = (
+    "import herec_jax.compilation as c, json; print(json.dumps(c.supported(json.loads(input()))))"
+)
+
+
+def is_traced(tree: object) -> bool:
+    return any(isinstance(leaf, Tracer) for leaf in jax.tree.leaves(tree))
 
 
 def inside_jit() -> bool:
@@ -19,13 +42,23 @@ def inside_jit() -> bool:
     return is_traced(jax.lax.neg(0.0))
 
 
+def supported(options: dict[str, Any]) -> dict[str, Any]:
+    """Those of `options` that this XLA knows."""
+
+    def known(options: dict[str, Any]) -> bool:
+        try:
+            jax.jit(jax.lax.neg, compiler_options=options)(0.0)
+        except Exception:  # whatever went wrong, it is only an option
+            return False
+        return True
+
+    _backend_options.install()
+    return options if known(options) else {k: v for k, v in options.items() if known({k: v})}
+
+
 @cache
 def _options() -> dict[str, Any]:
-    try:
-        jax.jit(jax.lax.neg, compiler_options=_QUICK)(0.0)
-    except jax.errors.JaxRuntimeError:  # this XLA does not have the option
-        return {}
-    return _QUICK
+    return supported(OPTIONS)
 
 
 def compiled(function: Function) -> Function:
@@ -43,5 +76,63 @@ def compiled(function: Function) -> Function:
     return cast(Function, call)
 
 
-def is_traced(tree: object) -> bool:
-    return any(isinstance(leaf, Tracer) for leaf in jax.tree.leaves(tree))
+def is_tuned() -> bool:
+    """Whether a caller's own `jit` compiles loops whole."""
+    return _WHOLE_LOOPS in os.environ.get("XLA_FLAGS", "")
+
+
+def _started() -> bool:
+    bridge = sys.modules.get("jax._src.xla_bridge")
+    return getattr(bridge, "backends_are_initialized", bool)()
+
+
+def _supported_elsewhere() -> dict[str, Any]:
+    """XLA aborts on an unknown flag, and asking it starts it, so another process asks."""
+    environment = os.environ | {"JAX_PLATFORMS": "cpu", "PYTHONPATH": os.pathsep.join(sys.path)}
+    try:
+        answer = subprocess.check_output(
+            [sys.executable, "-c", _ASK], input=json.dumps(OPTIONS), text=True, env=environment
+        )
+        return json.loads(answer.splitlines()[-1])
+    except (OSError, subprocess.CalledProcessError, ValueError, IndexError):
+        return {}
+
+
+def tune_cpu() -> bool:
+    """Give your own `jax.jit`, `grad` and `vmap` of the solver its full speed on a CPU.
+
+    Call it before JAX makes its first array. It adds options to `XLA_FLAGS`, which hold for all
+    JAX code in this process and its children: a loop then runs on one core unless it calls a
+    library. A bare `solve` or `solve_batch` does not need it. Results are the same but for rounding.
+
+    Returns:
+        Whether the options are in force. If they are not, a `RuntimeWarning` says why.
+    """
+    if is_tuned():
+        return True
+    if _started():
+        message = "tune_cpu() came too late and did nothing: call it before JAX makes any array"
+        warnings.warn(message, RuntimeWarning, stacklevel=2)
+        return False
+    flags = os.environ.get("XLA_FLAGS", "").split()
+    for name, value in _supported_elsewhere().items():
+        own = [i for i, flag in enumerate(flags) if flag.startswith(f"--{name}=")]
+        if not own:
+            flags.insert(0, f"--{name}={str(value).lower()}")
+        elif name == _backend_options.NAME:
+            flags[own[-1]] += f",{value}"
+    os.environ["XLA_FLAGS"] = " ".join(flags)
+    if not is_tuned():
+        warnings.warn(
+            "tune_cpu() found no option for this XLA's loops", RuntimeWarning, stacklevel=2
+        )
+    return is_tuned()
+
+
+def cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def row_by_row(function: Callable[[], Any]) -> Any:
+    """`function()`, in the form whose `vmap` is fastest. Only whole loops gain from lanes."""
+    return in_lanes(function, min(cores(), _MOST_LANES)) if is_tuned() else function()

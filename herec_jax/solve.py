@@ -1,13 +1,14 @@
 """From a cosmology to its recombination history."""
 
-import equinox as eqx
+from copy import copy
+
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax.core import Tracer
 from jaxtyping import Array
 
-from .compilation import compiled, is_traced
+from .compilation import compiled, is_traced, row_by_row
 from .populations.evolve import evolve
 from .populations.gas import Gas
 from .populations.stage import Stages, stages
@@ -35,7 +36,7 @@ def _uniform(tables: Stages, cosmology: Cosmology) -> Zone:
 def solve_uniform(cosmology: Cosmology, settings: Settings, tables: Stages) -> History:
     """The history of a universe known to have no clumping."""
     cosmology, good = validity.sanitize(cosmology)
-    return _history(cosmology, _uniform(tables, cosmology), good, settings)
+    return _history(cosmology, row_by_row(lambda: _uniform(tables, cosmology)), good, settings)
 
 
 @compiled
@@ -76,8 +77,9 @@ def as_arrays(cosmology: Cosmology) -> Cosmology:
     def convert_float(leaf: object) -> object:
         return convert(leaf) if isinstance(leaf, float) else leaf
 
-    converted = tuple(convert(value) for value in cosmology.numbers().values())
-    cosmology = eqx.tree_at(lambda c: tuple(c.numbers().values()), cosmology, converted)
+    cosmology = copy(cosmology)  # and not `replace`, which would turn arrays back into floats
+    for name, value in cosmology.numbers().items():
+        object.__setattr__(cosmology, name, convert(value))
     return jax.tree.map(convert_float, cosmology)
 
 

@@ -1,6 +1,3 @@
-import os
-
-import jax
 import matplotlib
 import pytest
 
@@ -8,9 +5,7 @@ import herec_jax as hr
 
 matplotlib.use("agg")
 
-# Most of the suite's time is compilation, which this halves: see herec_jax/compilation.py.
-if jax.__version_info__ < (0, 11):
-    os.environ.setdefault("XLA_FLAGS", "--xla_cpu_use_fusion_emitters=false")
+hr.tune_cpu()
 
 
 @pytest.hookimpl(tryfirst=True)
