@@ -2,14 +2,18 @@
 
 import ast
 import inspect
+from importlib import import_module
 from pathlib import Path
 
 import pytest
 
 import herec_jax as hr
+import herec_kernels
 from herec_jax import atoms, interop, montecarlo, plot
+from herec_jax._moved import MOVED
 from herec_jax.interop import camb
 
+ROOT = Path(__file__).parents[1]
 HISTORY_OF_Z = "x_e T_m x_HII x_HeII x_HeIII hubble optical_depth visibility"
 SIGNATURES = {
     hr.solve: "cosmology settings",
@@ -67,28 +71,34 @@ def test_cosmology_fields_and_defaults():
     assert repr(hr.Cosmology(p_ann=1e-28)).endswith("m_nu=0.06, p_ann=1e-28)")
 
 
-def imports(folder):
-    for path in Path(folder).rglob("*.py"):
-        for node in ast.walk(ast.parse(path.read_text())):
-            if isinstance(node, ast.ImportFrom | ast.Import):
-                names = [getattr(node, "module", None) or alias.name for alias in node.names]
-                yield from (name.split(".")[0] for name in names)
+def imports(path):
+    """The first part of each imported name, taken from the top of the package if it is relative."""
+    depth = len(path.relative_to(ROOT).parts) - 1
+    for node in ast.walk(ast.parse(path.read_text())):
+        if isinstance(node, ast.ImportFrom | ast.Import) and getattr(node, "level", 0) in (
+            0,
+            depth,
+        ):
+            names = [getattr(node, "module", None) or alias.name for alias in node.names]
+            yield from (name.split(".")[0] for name in names)
 
 
 def test_imports_point_one_way():
-    root = Path(__file__).parents[1]
-    above = {
-        "solve",
-        "history",
-        "photons",
-        "batch",
-        "sweep",
-        "plot",
-        "cli",
-        "interop",
-        "montecarlo",
-    }
-    assert "herec_jax" not in set(imports(root / "kernels"))
-    for layer in ("populations", "transfer", "atoms"):
-        assert not above & set(imports(root / "herec_jax" / layer))
-        above.add(layer)
+    layers = "cli interop batch files radiation solve results populations transfer universe atoms"
+    layers = layers.split()
+    for path in (ROOT / "kernels").rglob("*.py"):
+        assert "herec_jax" not in set(imports(path))
+    for path in (ROOT / "herec_jax").rglob("*.py"):
+        if (layer := path.relative_to(ROOT).parts[1].removesuffix(".py")) in layers:
+            assert not set(layers[: layers.index(layer)]) & set(imports(path)), path
+
+
+@pytest.mark.parametrize("old", MOVED)
+def test_modules_import_by_their_released_names(old):
+    package, _, name = old.rpartition(".")
+    assert import_module(old) is getattr(import_module(package), name) is import_module(MOVED[old])
+
+
+def test_released_kernels_are_there():
+    names = "combine compton_kernel hermite push scattering_matrix slopes solve_cells stored"
+    assert {*names.split(), "voigt_integrals"} <= set(herec_kernels.__all__)
