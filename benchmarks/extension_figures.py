@@ -4,9 +4,9 @@ from pathlib import Path
 
 import matplotlib.pyplot as plt
 import numpy as np
-from examples.new_physics import DecayingDarkMatter, EarlyDarkEnergy
 
 import herec_jax as hr
+from examples.new_physics import DecayingDarkMatter, EarlyDarkEnergy
 from herec_jax import plot
 
 FIGURES, Z = Path(__file__).parents[1] / "docs" / "figures", np.arange(100.0, 3001, 5)

@@ -18,9 +18,9 @@ HYDROGEN_TEMPERATURES = np.geomspace(15.0, 8000.0, 32)
 COLDEST_NETWORK = 700.0  # K; below it, rates of excitation head for underflow
 
 # The atom has 500 shells while it recombines, as in CosmoRec. In the freeze-out, where the shells
-# above matter more, it is extrapolated to infinitely many, and below 0.004 eV (z = 16) it is plain
-# case B, both as in HYREC-2. The limits are photon temperatures in K, crossed over _FADE in ln T.
-_INFINITE_ATOM, _CLASSICAL, _FADE = 1200.0, 46.4, 0.15
+# above matter more, it is extrapolated to infinitely many. The limit is a photon temperature in K,
+# crossed over _FADE in ln T.
+_INFINITE_ATOM, _FADE = 1200.0, 0.15
 
 # Recombination is tabulated at Chebyshev nodes in the logarithm of the electron temperature.
 ELECTRON_RANGE = (0.4, 4e4)
@@ -62,10 +62,6 @@ def classical_slope(T_m: Any) -> Any:
     return -0.6166 - 0.53 + 0.53 / (1 + 0.6703 * (T_m / 1e4) ** 0.53)
 
 
-def _colder_than(limit: float, T: np.ndarray) -> np.ndarray:
-    return (1 - np.tanh(np.log(T[:, None] / limit) / _FADE)) / 2
-
-
 def case_b_series(table: str, T: Float[np.ndarray, " T"]) -> Float[np.ndarray, "T term"]:
     """Chebyshev coefficients, in ln T_m, of ln(recombination to n = 2 / `classical_case_b`)."""
 
@@ -76,5 +72,5 @@ def case_b_series(table: str, T: Float[np.ndarray, " T"]) -> Float[np.ndarray, "
         return spline(np.log(np.maximum(T, HYDROGEN_TEMPERATURES[0])))
 
     finite, infinite = series("case_b"), series("case_b_limit")
-    stimulated = finite + _colder_than(_INFINITE_ATOM, T) * (infinite - finite)
-    return stimulated * (1 - _colder_than(_CLASSICAL, T))
+    frozen = (1 - np.tanh(np.log(T[:, None] / _INFINITE_ATOM) / _FADE)) / 2
+    return finite + frozen * (infinite - finite)

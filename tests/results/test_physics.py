@@ -30,8 +30,15 @@ def test_default_agrees_with_cosmorec(paper):
 def test_default_agrees_with_hyrec():
     history = hr.solve(hr.Cosmology(m_nu=0))
     agrees(history, {6000: 1.134809, 1400: 0.8028635, 1100: 0.1450191, 800: 0.003560255}, 4e-4)
-    agrees(history, {200: 3.377106e-4, 20: 2.100653e-4, 1: 1.790745e-4}, 1e-3)
-    assert_allclose(history.T_m([200, 20, 1]), [466.41, 9.3103, 0.086923], rtol=3e-4)
+    agrees(history, {200: 3.377106e-4, 20: 2.100653e-4}, 1e-3)
+    assert_allclose(history.T_m([200, 20]), [466.41, 9.3103], rtol=3e-4)
+
+
+def test_the_freeze_out_has_no_change_of_model_at_low_redshift(planck):
+    """A change to plain case B near z = 16 would bend the slope of x_e there."""
+    u = np.linspace(np.log(12), np.log(23), 40)
+    slope = np.log(np.diff(np.log(planck.x_e(np.expm1(u)))))
+    assert np.ptp(slope - np.polyval(np.polyfit(u[1:], slope, 2), u[1:])) < 2e-3
 
 
 def test_simpler_models_agree_with_cosmorec(paper):
