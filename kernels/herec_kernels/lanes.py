@@ -1,17 +1,23 @@
 """A `vmap` that a CPU runs one row at a time, on several cores."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
-from jax.core import eval_jaxpr
+from jax.core import ShapedArray, eval_jaxpr
+from jax.extend.core import Primitive
+from jax.interpreters import ad, batching, mlir
 from jaxtyping import Array
 
-from .forms import by_device
-
 Result = TypeVar("Result")
+Flat = Callable[..., Sequence[Array]]
+
+# A call of `plain`, or on a CPU of `serial`, which gives the same. It is a primitive because JAX's
+# `custom_vmap` has no reverse derivative.
+_call = Primitive("in_lanes")
+_call.multiple_results = True
 
 
 def _map_in_lanes(function: Callable[[Any], Any], rows: Any, size: int, lanes: int) -> Any:
@@ -22,6 +28,42 @@ def _map_in_lanes(function: Callable[[Any], Any], rows: Any, size: int, lanes: i
     return jax.tree.map(lambda *pieces: jnp.concatenate(pieces), *parts)
 
 
+def _batch(args: Any, axes: Any, *, plain: Flat, serial: Flat, lanes: int) -> Any:
+    is_row = [axis is not None for axis in axes]
+    args = [x if a is None else jnp.moveaxis(x, a, 0) for x, a in zip(args, axes, strict=True)]
+    size = len(args[is_row.index(True)])
+    mapped = jax.jit(jax.vmap(plain, tuple(0 if row else None for row in is_row)))
+
+    def looped(*args: Array) -> Sequence[Array]:
+        rows, shared = eqx.partition(list(args), is_row)
+        return _map_in_lanes(lambda row: serial(*eqx.combine(row, shared)), rows, size, lanes)
+
+    results = _call.bind(*args, plain=mapped, serial=looped if size else mapped, lanes=1)
+    return results, [0] * len(results)
+
+
+def _jvp(args: Any, tangents: Any, *, plain: Flat, **_: Any) -> Any:
+    tangents = [None if type(tangent) is ad.Zero else tangent for tangent in tangents]
+    varied, fixed = eqx.partition(list(args), [tangent is not None for tangent in tangents])
+    return jax.jvp(lambda varied: plain(*eqx.combine(varied, fixed)), (varied,), (tangents,))
+
+
+def _shapes(*args: ShapedArray, plain: Flat, **_: Any) -> list[ShapedArray]:
+    return [ShapedArray(x.shape, x.dtype) for x in jax.eval_shape(plain, *args)]
+
+
+def _plain(*args: Array, plain: Flat, **_: Any) -> Sequence[Array]:
+    return plain(*args)
+
+
+_call.def_impl(_plain)
+_call.def_abstract_eval(_shapes)
+ad.primitive_jvps[_call] = _jvp
+batching.primitive_batchers[_call] = _batch
+mlir.register_lowering(_call, mlir.lower_fun(_plain))
+mlir.register_lowering(_call, mlir.lower_fun(lambda *args, serial, **_: serial(*args)), "cpu")
+
+
 def in_lanes(function: Callable[[], Result], lanes: int) -> Result:
     """`function()`, whose `vmap` on a CPU is `lanes` loops over the rows.
 
@@ -29,36 +71,10 @@ def in_lanes(function: Callable[[], Result], lanes: int) -> Result:
     compiled apart. Other devices, and all derivatives, get the plain `vmap`.
     """
     traced, shapes = jax.make_jaxpr(function, return_shape=True)()
-
-    def plain(inputs: list[Array]) -> list[Array]:
-        return eval_jaxpr(traced.jaxpr, inputs)
-
-    mapped = jax.custom_batching.custom_vmap(plain)
-
-    @mapped.def_vmap
-    def batch(size: int, is_batched: list[list[bool]], inputs: list[Array]) -> Any:
-        rows, shared = eqx.partition(inputs, is_batched[0])
-
-        def row(own: list[Array]) -> list[Array]:
-            return plain(eqx.combine(own, shared))
-
-        def parallel() -> list[Array]:
-            return jax.vmap(row)(rows)
-
-        def serial() -> list[Array]:
-            return _map_in_lanes(row, rows, size, lanes) if size else parallel()
-
-        outputs = by_device(serial=serial, parallel=parallel)
-        return outputs, [True] * len(outputs)
-
-    call = eqx.filter_custom_jvp(lambda inputs: mapped(inputs))
-    call.def_jvp(lambda primals, tangents: _jvp(plain, primals[0], tangents[0]))
-    return jax.tree.unflatten(
-        jax.tree.structure(shapes), call(list(map(jnp.asarray, traced.consts)))
-    )
-
-
-def _jvp(function: Callable[[Any], Any], inputs: list[Array], tangents: list[Array | None]) -> Any:
-    """With respect to the inputs that have a tangent."""
-    varied, fixed = eqx.partition(inputs, [tangent is not None for tangent in tangents])
-    return jax.jvp(lambda varied: function(eqx.combine(varied, fixed)), (varied,), (tangents,))
+    jaxpr = traced.jaxpr  # alone, since the constants may be tracers
+    plain = jax.jit(lambda *inputs: eval_jaxpr(jaxpr, inputs))
+    if traced.effects:
+        results = plain(*traced.consts)
+    else:
+        results = _call.bind(*traced.consts, plain=plain, serial=plain, lanes=lanes)
+    return jax.tree.unflatten(jax.tree.structure(shapes), results)
