@@ -1,5 +1,6 @@
 """A solved recombination history."""
 
+import weakref
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -79,6 +80,9 @@ _QUANTITIES: dict[str, Callable[["History", Array], Array]] = {
 }
 
 
+_SCALES: dict[int, Array] = {}  # by the history's id, since a pytree holds no cache
+
+
 @compiled
 def _evaluate(history: "History", quantity: str, z: Array) -> Array:
     def row(history: History) -> Array:
@@ -109,6 +113,15 @@ class History(eqx.Module):
 
     def _at(self, quantity: str, z: ArrayLike = 0.0) -> Array:
         return _evaluate(self, quantity, validity.redshifts(z))
+
+    def _scales(self) -> Array:
+        """Found together, and once for as long as this history lives."""
+        if (scales := _SCALES.get(id(self))) is None and not is_traced(
+            scales := self._at("scales")
+        ):
+            _SCALES[id(self)] = scales
+            weakref.finalize(self, _SCALES.pop, id(self), None)
+        return scales
 
     def x_e(self, z: ArrayLike) -> Array:
         """Free electrons per hydrogen nucleus."""
@@ -145,17 +158,17 @@ class History(eqx.Module):
     @property
     def z_star(self) -> Array:
         """The redshift at which the optical depth is 1."""
-        return self._at("scales")[..., 0]
+        return self._scales()[..., 0]
 
     @property
     def z_drag(self) -> Array:
         """The redshift at which the baryons' drag depth is 1."""
-        return self._at("scales")[..., 1]
+        return self._scales()[..., 1]
 
     @property
     def r_drag(self) -> Array:
         """The comoving sound horizon at `z_drag`, in Mpc."""
-        return self._at("scales")[..., 2]
+        return self._scales()[..., 2]
 
     def photons(self, atom: str = "helium") -> Photons:
         """The spectrum and escape probabilities of "helium" or "hydrogen".

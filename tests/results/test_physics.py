@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import camb
+import jax
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -134,3 +135,11 @@ def test_last_scattering_agrees_with_camb(planck):
     visibility = results.get_background_redshift_evolution(z, ["visibility"])["visibility"]
     assert_allclose(planck.visibility(z), visibility, rtol=1e-3)
     assert_allclose(planck.optical_depth(planck.z_star), 1, rtol=1e-12)
+
+
+def test_the_scales_are_computed_once(monkeypatch):
+    history = hr.solve(hr.Cosmology())
+    traced, first = jax.jit(lambda: history.z_star)(), history.z_star
+    monkeypatch.setattr("herec_jax.results.history._evaluate", None)
+    assert history.z_drag < first == history.z_star
+    assert_allclose(traced, first, rtol=1e-12)
