@@ -7,6 +7,7 @@ jax.config.update("jax_enable_x64", True)
 from ._moved import moved_attribute
 from .batch import solve_batch
 from .compilation import tune_cpu
+from .equations import RateEquations, rate_equations
 from .results.history import History
 from .results.photons import Photons
 from .settings import Helium, Hydrogen, Settings
@@ -24,8 +25,10 @@ __all__ = [
     "HubbleTable",
     "Hydrogen",
     "Photons",
+    "RateEquations",
     "Settings",
     "hubble",
+    "rate_equations",
     "solve",
     "solve_batch",
     "tune_cpu",

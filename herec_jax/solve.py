@@ -83,17 +83,23 @@ def as_arrays(cosmology: Cosmology) -> Cosmology:
     return jax.tree.map(convert_float, cosmology)
 
 
+def one_cosmology(cosmology: Cosmology) -> Cosmology:
+    """`as_arrays`, for a cosmology that must not be a batch."""
+    validity.require_float64()
+    cosmology = as_arrays(cosmology)
+    for name, value in cosmology.numbers().items():
+        if value.ndim:
+            raise ValueError(f"{name} has shape {value.shape}: use solve_batch or jax.vmap")
+    return cosmology
+
+
 def solve(cosmology: Cosmology, settings: Settings = Settings()) -> History:  # noqa: B008 (frozen)
     """The recombination history of one cosmology.
 
     A pure function: it works under `jit`, `vmap`, and first and second derivatives in either mode.
     Concrete bad input raises ValueError. Traced bad input gives `ok == False` and NaN.
     """
-    validity.require_float64()
-    cosmology = as_arrays(cosmology)
-    for name, value in cosmology.numbers().items():
-        if value.ndim:
-            raise ValueError(f"{name} has shape {value.shape}: use solve_batch or jax.vmap")
+    cosmology = one_cosmology(cosmology)
     solver = solve_uniform if is_uniform(cosmology) else solve_zones
     history = solver(cosmology, settings, stages(settings))
     if not is_traced((cosmology, history.ok)) and not history.ok:

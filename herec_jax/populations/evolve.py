@@ -19,14 +19,16 @@ class Solution(NamedTuple):
     hydrogen: Track
     temperature: Track
     helium_record: levels.Record
+    helium_coefficients: levels.Coefficients
     hydrogen_record: levels.Record
+    hydrogen_coefficients: levels.Coefficients
 
 
 def evolve(tables: Stages, gas: Gas) -> Solution:
-    helium, helium_record = evolve_helium(tables.helium, gas)
+    helium, *of_helium = evolve_helium(tables.helium, gas)
     x_HeII = gas.helium * sigmoid(helium.at(tables.helium.clock.time, tables.hydrogen.clock.time))
-    hydrogen, temperature, hydrogen_record = evolve_hydrogen(tables.hydrogen, gas, x_HeII)
-    return Solution(helium, hydrogen, temperature, helium_record, hydrogen_record)
+    hydrogen, temperature, *of_hydrogen = evolve_hydrogen(tables.hydrogen, gas, x_HeII)
+    return Solution(helium, hydrogen, temperature, *of_helium, *of_hydrogen)
 
 
 def follow(

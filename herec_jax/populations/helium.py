@@ -19,7 +19,7 @@ from .stage import Stage
 from .track import Track, march, track
 
 
-def evolve_helium(stage: Stage, gas: Gas) -> tuple[Track, levels.Record]:
+def evolve_helium(stage: Stage, gas: Gas) -> tuple[Track, levels.Record, levels.Coefficients]:
     """The logit of He II / He. Hydrogen is in Saha equilibrium, and T_m is the photons'."""
     clock, radiation = stage.clock, stage.radiation
     density, hubble, helium = gas.density(clock.time), gas.hubble(clock.time), gas.helium
@@ -47,11 +47,12 @@ def evolve_helium(stage: Stage, gas: Gas) -> tuple[Track, levels.Record]:
         x = sigmoid(y)
         drive = n_H * (x_HII + helium * x) * x - network.saha * sigmoid(-y)
         populations, memory = levels.populate(network, escape, response, drive)
-        return (y, memory), (y, levels.record(plasma, escape, populations, memory))
+        record = levels.record(plasma, escape, populations, memory)
+        return (y, memory), (y, record, levels.Coefficients(response.capture, ionization))
 
     background = jnp.stack([clock.step, density, hubble, hydrogen_saha], axis=1)[START:]
     inputs = (background, stage.network, radiation.instants, radiation.delay)
-    steps, records = march(step, (start[1:], levels.no_memory(radiation)), inputs)
+    steps, *records = march(step, (start[1:], levels.no_memory(radiation)), inputs)
     value, slope = track(clock, jnp.concatenate([start, steps]))
     # The last traces of He II are left to fade as they would in equilibrium.
-    return Track(value, slope.at[-1].set(-const.HE_IONIZATION / T[-1])), records
+    return Track(value, slope.at[-1].set(-const.HE_IONIZATION / T[-1])), *records

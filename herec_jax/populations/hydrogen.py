@@ -7,14 +7,15 @@ import jax.numpy as jnp
 from jax.nn import sigmoid
 from jaxtyping import Array
 
-from herec_kernels import Ring, chebyshev
+from herec_kernels import Ring
 
 from .. import constants as const
 from ..atoms import tables
 from ..atoms.atom import HYDROGEN
 from ..transfer.radiation import Plasma
+from . import electrons
 from . import network as levels
-from .balance import Balance, advance_pair, extrapolate, ionization_balance
+from .balance import advance_pair, extrapolate, ionization_balance
 from .clock import START
 from .gas import Deposit, Gas
 from .saha import saha_logit
@@ -22,8 +23,6 @@ from .stage import HydrogenStage
 from .track import Track, march, track
 
 Past = tuple[Ring, Ring]  # of the logit of H II / H, and of ln(T_m / T_gamma)
-
-_COMPTON = 8 * const.THOMSON * const.RADIATION / (3 * const.ELECTRON_MASS * const.C)
 
 
 class _Epoch(NamedTuple):
@@ -40,18 +39,11 @@ class _Epoch(NamedTuple):
     equilibrium_case_b: Array
 
 
-def _case_b(series: Array, log_T_m: Array) -> Array:
-    """Recombination to n = 2 in cm^3/s. Past the table's ends it follows the classical formula."""
-    offset = (log_T_m - tables.LOG_ELECTRON_MIDDLE) / tables.LOG_ELECTRON_HALF_WIDTH
-    inside = 0.99 * offset / (0.99**32 + offset**32) ** (1 / 32)
-    return tables.classical_case_b(jnp.exp(log_T_m)) * jnp.exp(chebyshev(inside, series))
-
-
 def _expected(gas: Gas, now: _Epoch, past: Past) -> tuple[Array, Array, Array, Deposit]:
     """x_e, the neutral fraction, case B and the injected energy, from the extrapolated state."""
     logit, log_ratio = map(extrapolate, past)
     x_e, ground = sigmoid(logit) + now.x_HeII, sigmoid(-logit)
-    case_b = _case_b(now.case_b, now.log_T + log_ratio)
+    case_b = electrons.case_b(now.case_b, now.log_T + log_ratio)
     return x_e, ground, case_b, gas.deposit(now.z, now.hubble, x_e, ground)
 
 
@@ -61,25 +53,21 @@ def _advance(
     """Step hydrogen's logit, and T_m under Compton heating and adiabatic cooling."""
     recombination = capture * now.density / now.hubble
     ionized = ionization_balance(recombination, ionization, 1.0, now.x_HeII)
-    compton = _COMPTON * now.T**4 * gas.cosmology.alpha_ratio**5 * x_e / now.hubble
-    particles = 1 + gas.helium + x_e
+    compton = electrons.compton_rate(now.T, gas.cosmology.alpha_ratio, now.hubble)
+    cooling = electrons.thermal_balance(compton, heat / now.T, x_e, gas.helium)
 
     # Hotter electrons recombine more slowly, and more electrons tie T_m closer to the photons.
     logit, log_ratio = map(extrapolate, past)
     slope = tables.classical_slope(now.T * jnp.exp(log_ratio))
-    cooling = Balance(
-        drift=-1 - compton / particles,
-        gain=(compton + heat / (1.5 * now.T)) / particles,
-        loss=jnp.zeros(()),
-        coupling=sigmoid(-logit) * compton / particles * jnp.expm1(-log_ratio),
-    )
+    tied = -(1 + cooling.drift) * sigmoid(-logit) * jnp.expm1(-log_ratio)
+    cooling = cooling._replace(coupling=tied)
     ionized = ionized._replace(coupling=-slope * recombination * jnp.exp(logit))
     return advance_pair((ionized.times(now.dt), cooling.times(now.dt)), past, iterations=2)
 
 
 def evolve_hydrogen(
     hydrogen: HydrogenStage, gas: Gas, x_HeII: Array
-) -> tuple[Track, Track, levels.Record]:
+) -> tuple[Track, Track, levels.Record, levels.Coefficients]:
     """The logit of H II / H and ln(T_m / T_gamma), given He II at the nodes of the clock."""
     stage, clock = hydrogen.stage, hydrogen.clock
     radiation, T = stage.radiation, jnp.exp(-clock.time)
@@ -97,7 +85,7 @@ def evolve_hydrogen(
         hubble=gas.hubble(time),
         x_HeII=x_HeII[START:],
         case_b=jnp.asarray(hydrogen.case_b),
-        equilibrium_case_b=_case_b(jnp.asarray(hydrogen.case_b), jnp.log(T[START:])),
+        equilibrium_case_b=electrons.case_b(jnp.asarray(hydrogen.case_b), jnp.log(T[START:])),
     )
     is_2p = jnp.arange(radiation.delay.shape[1]) == 1
 
@@ -110,14 +98,19 @@ def evolve_hydrogen(
         response = levels.respond(network, escape, is_2p * deposit.excitations * now.hubble)
 
         cooled = case_b / now.equilibrium_case_b  # every level gains alike from cooler electrons
-        ionization = levels.photoionization(response, network.saha, ground) / now.hubble
-        ionization += deposit.ionizations
+        by_photons = levels.photoionization(response, network.saha, ground)
+        ionization = by_photons / now.hubble + deposit.ionizations
         y = _advance(gas, now, past, x_e, cooled * response.capture, ionization, deposit.heat)
 
         x = sigmoid(y[0])
         drive = cooled * now.density * (x + now.x_HeII) * x - network.saha * sigmoid(-y[0])
         populations, memory = levels.populate(network, escape, response, drive)
-        return (y, memory), (jnp.stack(y), levels.record(plasma, escape, populations, memory))
+        record = levels.record(plasma, escape, populations, memory)
+        return (y, memory), (
+            jnp.stack(y),
+            record,
+            levels.Coefficients(response.capture, by_photons),
+        )
 
     def freezing_out(past: Past, now: _Epoch) -> Any:
         x_e, _, case_b, deposit = _expected(gas, now, past)
@@ -129,6 +122,8 @@ def evolve_hydrogen(
         jax.tree.map(lambda x, s=s: x[s], epochs) for s in (jnp.s_[:count], jnp.s_[count:])
     )
     inputs = (early, stage.network, radiation.instants, radiation.delay)
-    steps, records = march(with_transfer, (tuple(start[1:].T), levels.no_memory(radiation)), inputs)
+    steps, *records = march(
+        with_transfer, (tuple(start[1:].T), levels.no_memory(radiation)), inputs
+    )
     values = jnp.concatenate([start, steps, march(freezing_out, tuple(steps[-4:].T), late)])
-    return track(clock, values[:, 0]), track(clock, values[:, 1]), records
+    return track(clock, values[:, 0]), track(clock, values[:, 1]), *records

@@ -151,6 +151,13 @@ def photoionization(response: Response, saha: ArrayLike, ground: Array) -> Array
     return response.capture * saha * (0.5 + jnp.where(above_floor > 0, large, 1e-10 / large))
 
 
+class Coefficients(NamedTuple):
+    """Of the rate equation at each step: dx/dt = ionization X_1 - capture n_e x."""
+
+    capture: Float[Array, " step"]  # cm^3/s, for electrons at the photons' temperature
+    ionization: Float[Array, " step"]  # 1/s
+
+
 class Record(NamedTuple):
     """The state of the transfer at each step."""
 

@@ -36,13 +36,18 @@ def _worth_storing(primitive: Any, *_: Any, **__: Any) -> bool:
     return primitive.name in ("custom_linear_solve", "dot_general", "name")
 
 
+def _loop(turn: Callable, past: Array, inputs: Any) -> Any:
+    """A reverse pass redoes each step but for its linear algebra."""
+    redone = jax.checkpoint(turn, prevent_cse=False, policy=_worth_storing)
+    return jax.lax.scan(redone, past, inputs)[1]
+
+
 def march(step: Callable[[Any, Any], tuple[Any, Any]], start: Any, inputs: Any) -> Any:
     """Take a multistep method through `inputs`, and return what each step records.
 
     Each array of `start` holds the four values before the first step, oldest first. `step` gets a
     `Ring` in place of each, and returns their next values and its record. They are kept as one
-    vector, which a GPU updates in one launch. A reverse pass redoes each step but for its linear
-    algebra, which is cheaper than storing all its parts.
+    vector, which a GPU updates in one launch.
     """
     unpack = ravel_pytree(jax.tree.map(lambda x: x[0], start))[1]
 
@@ -54,9 +59,8 @@ def march(step: Callable[[Any, Any], tuple[Any, Any]], start: Any, inputs: Any) 
         new, record = step(jax.tree.map(lambda x: Ring(x, count), jax.vmap(unpack)(past)), now)
         return Ring(past, count).replaced(pack(new)), record
 
-    redone = jax.checkpoint(turn, prevent_cse=False, policy=_worth_storing)
     counts = jnp.arange(len(jax.tree.leaves(inputs)[0]), dtype=np.uint32)
-    return jax.lax.scan(redone, jax.vmap(pack)(start), (counts, inputs))[1]
+    return _loop(turn, jax.vmap(pack)(start), (counts, inputs))
 
 
 def track(clock: Clock, values: Float[Array, " node"]) -> Track:

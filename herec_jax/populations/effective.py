@@ -1,0 +1,120 @@
+"""The rate equations at any time and state, with the photons' part from one solved history."""
+
+from typing import Any, NamedTuple
+
+import equinox as eqx
+import jax.numpy as jnp
+from jax.nn import sigmoid
+from jaxtyping import Array, Float
+
+from herec_kernels import hermite, slopes
+
+from ..atoms.atom import HELIUM, HYDROGEN
+from ..atoms.levels import HYDROGEN_LEVELS
+from ..transfer.radiation import photon_states
+from . import electrons
+from .clock import START
+from .evolve import Solution
+from .gas import Gas
+from .network import Coefficients
+from .stage import Stages
+
+# -ln x_HII, x_HeI and ln(T_m / T). Each is small while it is stiff. With x_HII or T_m themselves,
+# their rounding times the stiffness would keep a solver's Newton iterations from converging.
+Unknowns = Float[Array, " 3"]
+
+_FEWEST_ATOMS = 1e-4  # a floor on the neutral fraction in the Sobolev depth, far into equilibrium
+
+
+class Curves(NamedTuple):
+    """Functions of the clock, held at their end values outside the nodes."""
+
+    time: Float[Array, " node"]
+    values: Float[Array, "curve node"]
+
+    def __call__(self, time: Array) -> Float[Array, " curve"]:
+        inside = jnp.clip(time, self.time[0], self.time[-1])
+        return hermite(inside, self.time, self.values, slopes(self.time, self.values))
+
+
+def _factors(rates: Coefficients, saha: Array, ground: Array, pairs: Array) -> tuple[Array, Array]:
+    """f and ln g in dx/dt = capture (g S X_1 - f n_e x), where `pairs` is n_e x.
+
+    The transfer gives the distortion's ionizations as a rate per atom. Recombinations made those
+    photons, so far from equilibrium they are booked as recombinations undone, and then scale as
+    they should when the state changes.
+    """
+    extra, balance = rates.ionization / (rates.capture * saha) - 1, saha * ground / pairs
+    undone = 1 / (1 + balance**2)
+    return 1 - extra * balance * undone, jnp.log1p(extra * balance**2 * undone)
+
+
+def _peebles(gas: Gas, time: Array, case_b: Array, ground: Array) -> Array:
+    """The chance that an atom in n = 2 reaches the ground state (Peebles 1968)."""
+    T, energy = jnp.exp(-time), HYDROGEN_LEVELS[0].energy
+    atoms = gas.density(time) * jnp.hypot(ground, _FEWEST_ATOMS)
+    decay = photon_states(energy) * gas.hubble(time) / atoms + gas.cosmology.A_2s1s
+    ionization = case_b * jnp.exp(HYDROGEN.log_saha(T) + energy / T)
+    return decay / (decay + ionization / gas.cosmology.alpha_ratio**3)
+
+
+class Rates(eqx.Module):
+    """The unknowns' rates of change with t = -z.
+
+    Per e-fold they would be a thousand times larger. diffrax holds the rates themselves to its
+    tolerances in each implicit stage, and would then take ten times the steps.
+    """
+
+    gas: Gas
+    helium: Curves  # ln capture, f and ln g
+    hydrogen: Curves  # the same, with capture over that of Peebles's atom
+    case_b: Curves  # a Chebyshev series
+
+    def ions(self, y: Unknowns) -> tuple[Array, Array]:
+        """x_HII and x_HeII."""
+        return jnp.exp(-y[..., 0]), self.gas.helium - y[..., 1]
+
+    def __call__(self, t: Any, y: Unknowns, args: Any = None) -> Unknowns:
+        gas, (x_HII, x_HeII) = self.gas, self.ions(y)
+        z, x_e, ground = -t, x_HII + x_HeII, -jnp.expm1(-y[0])
+        time = gas.time(z)
+        T, n_e, hubble = jnp.exp(-time), gas.density(time) * x_e, gas.hubble(time)
+
+        log_capture, f, log_g = self.helium(time)
+        ionizations = jnp.exp(log_g + HELIUM.log_saha(T)) * y[1]
+        helium = jnp.exp(log_capture) * (ionizations - f * n_e * x_HeII) / hubble
+
+        (log_capture, f, log_g), series = self.hydrogen(time), self.case_b(time)
+        warm, cool = (electrons.case_b(series, shift - time) for shift in (0, y[2]))
+        capture = jnp.exp(log_capture) * _peebles(gas, time, warm, ground)
+        ionizations = warm * jnp.exp(log_g + HYDROGEN.log_saha(T)) * ground
+        hydrogen = capture * (ionizations - f * cool * n_e * x_HII) / hubble
+
+        deposit = gas.deposit(z, hubble, x_e, jnp.hypot(ground, 1e-8))
+        compton = electrons.compton_rate(T, gas.cosmology.alpha_ratio, hubble)
+        heat = compton * x_e * jnp.expm1(-y[2]) + deposit.heat / (1.5 * T) * jnp.exp(-y[2])
+        heating = heat / (1 + gas.helium + x_e) - 1
+        hydrogen += deposit.ionizations * ground
+        return jnp.stack([-hydrogen / x_HII, -helium, heating]) / (1 + z)
+
+
+def effective_rates(tables: Stages, gas: Gas, solution: Solution) -> Rates:
+    """The equations of which `solution` is the solution."""
+    time, plasma = tables.helium.clock.time[START:], solution.helium_record.plasma
+    logit, rates = solution.helium.value[1:], solution.helium_coefficients
+    pairs = plasma.electrons * sigmoid(logit)
+    factors = _factors(rates, jnp.asarray(tables.helium.network.saha), sigmoid(-logit), pairs)
+    helium = Curves(jnp.asarray(time), jnp.stack([jnp.log(rates.capture), *factors]))
+
+    time, series = jnp.asarray(tables.hydrogen.clock.time[START:]), tables.hydrogen.case_b
+    logit, log_ratio = solution.hydrogen.value[1:], solution.temperature.value[1:]
+    warm, cool = (electrons.case_b(series, shift - time) for shift in (0, log_ratio))
+    rates, early = solution.hydrogen_coefficients, slice(len(tables.hydrogen.stage.network.saha))
+    pairs = solution.hydrogen_record.plasma.electrons * (cool / warm * sigmoid(logit))[early]
+    saha = jnp.asarray(tables.hydrogen.stage.network.saha)
+    f, log_g = _factors(rates, saha, sigmoid(-logit[early]), pairs)
+    capture = warm.at[early].set(rates.capture) / warm
+    log_capture = jnp.log(capture / _peebles(gas, time, warm, sigmoid(-logit)))
+    f, log_g = jnp.ones_like(time).at[early].set(f), jnp.zeros_like(time).at[early].set(log_g)
+    hydrogen = Curves(time, jnp.stack([log_capture, f, log_g]))
+    return Rates(gas, helium, hydrogen, Curves(time, jnp.asarray(series).T))
