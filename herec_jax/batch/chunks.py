@@ -1,13 +1,14 @@
 """Many histories at once, over every device, core and process that JAX knows."""
 
-import os
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from functools import lru_cache
 from typing import Any
 
 import equinox as eqx
 import jax
+import jax.numpy as jnp
 import numpy as np
 from jax.experimental import multihost_utils
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
@@ -20,10 +21,10 @@ from ..settings import Settings
 from ..solve import as_arrays, is_uniform, solve_uniform, solve_zones
 from ..universe import validity
 from ..universe.cosmology import PARAMETERS, Cosmology
+from .layout import Layout, affordable, device_memory, even_share, layout, row_bytes
 
 LARGEST_BATCH = 2_000_000
-_CPU_ROWS = 16  # more rows at once fall out of a core's cache
-_BYTES_PER_CELL = 1000  # working memory of one row, with room to spare
+_CONSTANTS = {"alpha_ratio", "m_e_ratio", "A_2s1s"}
 
 
 def _size(cosmologies: Cosmology) -> int:
@@ -36,14 +37,26 @@ def _size(cosmologies: Cosmology) -> int:
     return size
 
 
-def _rows(
-    varied: dict[str, Any], shared: Cosmology, settings: Settings, tables: Stages, uniform: bool
-) -> History:
-    def row(numbers: dict[str, Any]) -> History:
-        solver = solve_uniform if uniform else solve_zones
-        return solver(shared.replace(**numbers), settings, tables)
+def _row(shared: Cosmology, settings: Settings, tables: Stages, uniform: bool) -> Callable:
+    """From one row's numbers to the arrays of its history."""
+    solver = solve_uniform if uniform else solve_zones
+    return lambda row: eqx.filter(solver(shared.replace(**row), settings, tables), eqx.is_array)
 
-    return eqx.filter_vmap(row)(varied)
+
+def _with_functions(arrays: History, shared: Cosmology) -> History:
+    rest = eqx.filter(shared, eqx.is_array, inverse=True)
+    return replace(arrays, cosmology=eqx.combine(arrays.cosmology, rest))
+
+
+def _in_turn(row: Callable, varied: dict[str, Any], size: int, most: int) -> History:
+    """Chunk by chunk. A reverse pass solves each chunk again, and so holds one at a time."""
+    if size <= most:
+        return jax.vmap(row)(varied)
+    rows = even_share(size, most)
+    index = np.minimum(np.arange(size + -size % rows), size - 1).reshape(-1, rows)
+    chunks = {name: jnp.asarray(values)[index] for name, values in varied.items()}
+    parts = jax.lax.map(jax.checkpoint(jax.vmap(row), prevent_cse=False), chunks)
+    return jax.tree.map(lambda x: x.reshape(index.size, *x.shape[2:])[:size], parts)
 
 
 @lru_cache(maxsize=16)
@@ -55,8 +68,9 @@ def _sharded(mesh: Mesh, settings: Settings, uniform: bool) -> Callable:
         arrays, rest = eqx.partition(shared, eqx.is_array)
 
         def on_device(varied: dict[str, Any], arrays: Cosmology, tables: Stages) -> History:
-            history = _rows(varied, eqx.combine(arrays, rest), settings, tables, uniform)
-            return eqx.filter(history, eqx.is_array)
+            row = _row(eqx.combine(arrays, rest), settings, tables, uniform)
+            on_cpu = jax.default_backend() == "cpu"
+            return jax.lax.map(row, varied) if on_cpu else jax.vmap(row)(varied)
 
         split, whole = PartitionSpec("rows"), PartitionSpec()
         return jax.shard_map(
@@ -66,39 +80,70 @@ def _sharded(mesh: Mesh, settings: Settings, uniform: bool) -> Callable:
     return solve
 
 
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+def _place(tree: Any, mesh: Mesh, *axes: str) -> Any:
+    """On every device: whole, or split along the named axis."""
+    sharding = NamedSharding(mesh, PartitionSpec(*axes))
+
+    def place(values: np.ndarray) -> jax.Array:
+        return jax.make_array_from_callback(values.shape, sharding, lambda index: values[index])
+
+    return jax.tree.map(lambda x: place(np.asarray(x)) if eqx.is_array(x) else x, tree)
 
 
-def _layout(size: int, memory: float, row_bytes: int) -> tuple[int, int]:
-    """Rows that a device takes at once, and how many such chunks are in flight."""
-    on_cpu, devices = jax.default_backend() == "cpu", jax.device_count()
-    # One CPU device is one chain of small operations, so it takes several chunks to fill the cores.
-    threads = max(_cores() // devices, 1) if on_cpu and jax.process_count() == 1 else 1
-    affordable = int(memory // row_bytes)
-    if affordable < 1:
-        raise ValueError(f"memory = {memory:g} bytes is too little: one row needs {row_bytes:,}")
-    threads = min(threads, affordable)
-    rounded = 2 ** int(np.ceil(np.log2(-(-size // devices))))  # so that few sizes are compiled
-    return min(affordable // threads, rounded, _CPU_ROWS if on_cpu else rounded), threads
+@lru_cache(maxsize=4)
+def _placed_tables(mesh: Mesh, settings: Settings) -> Stages:
+    return _place(stages(settings), mesh)
+
+
+def _spread(
+    varied: dict[str, Any], shared: Cosmology, settings: Settings, uniform: bool, plan: Layout,
+    bar: tqdm,
+) -> History:  # fmt: skip
+    """Chunk by chunk, each split over all devices."""
+    size, chunk = len(next(iter(varied.values()))), plan.rows * jax.device_count()
+    mesh = Mesh(np.array(jax.devices()), ("rows",))
+    everywhere = _place(shared, mesh), _placed_tables(mesh, settings)
+
+    def solve_chunk(start: int) -> History:
+        index = np.minimum(np.arange(start, start + chunk), size - 1)  # the last row pads
+        numbers = _place({name: values[index] for name, values in varied.items()}, mesh, "rows")
+        history = _sharded(mesh, settings, uniform)(numbers, *everywhere)
+        if jax.process_count() > 1:
+            history = multihost_utils.process_allgather(history, tiled=True)
+        return jax.tree.map(lambda x: np.asarray(x)[: size - start], history)
+
+    first = solve_chunk(0)  # alone, so that it is compiled once
+    result = jax.tree.map(lambda x: np.resize(x, (size, *x.shape[1:])), first)
+    bar.update(first.ok.size)
+    starts, pool = range(chunk, size, chunk), ThreadPoolExecutor(plan.threads)
+    try:
+        for start, part in zip(starts, pool.map(solve_chunk, starts), strict=True):
+            for whole, rows in zip(jax.tree.leaves(result), jax.tree.leaves(part), strict=True):
+                whole[start : start + chunk] = rows
+            bar.update(part.ok.size)
+    finally:
+        pool.shutdown(cancel_futures=True)
+    return jax.tree.map(jnp.asarray, result)
 
 
 def solve_batch(
     cosmologies: Cosmology,
     settings: Settings = Settings(),  # noqa: B008 (frozen)
     *,
-    memory: float = 2e9,
+    memory: float | None = None,
     progress: bool | None = None,
 ) -> History:
     """The histories of a `Cosmology` whose numbers are 1-D arrays or scalars.
 
     A bad row gets `ok == False` and NaN, and disturbs no other. Under `jax.distributed`, every
-    process makes the same call and gets every row. Under a transformation this is a plain `vmap`.
+    process makes the same call and gets every row. Under a transformation it runs on one
+    device, in chunks so small that their reverse gradient too fits in `memory`.
 
     Args:
         cosmologies: The batch. Its `expansion` and `deposition` are shared by all rows.
         settings: The physics and grids.
-        memory: Working memory of each device in bytes. The result takes about 10 kB a row besides.
+        memory: Working memory of each device in bytes: by default half of an accelerator's, and
+            2 GB on a CPU. The result takes about 10 kB a row besides.
         progress: Whether to show a progress bar. By default it appears after two seconds.
     """
     validity.require_float64()
@@ -107,43 +152,15 @@ def solve_batch(
     varied = {name: value for name, value in cosmologies.numbers().items() if value.ndim}
     varied = varied or {"Yp": cosmologies.Yp[None]}
     shared = as_arrays(cosmologies.replace(**{name: PARAMETERS[name].default for name in varied}))
-    if is_traced(cosmologies) or inside_jit():
-        return _rows(varied, shared, settings, tables, uniform)
-
-    cells = max(x.radiation.energies().size for x in (tables.helium, tables.hydrogen.stage))
-    rows, threads = _layout(size, memory, _BYTES_PER_CELL * (cells + 200) * (1 if uniform else 3))
-    chunk, mesh = rows * jax.device_count(), Mesh(np.array(jax.devices()), ("rows",))
-
-    def place(values: np.ndarray, *axes: str) -> jax.Array:
-        sharding = NamedSharding(mesh, PartitionSpec(*axes))
-        return jax.make_array_from_callback(values.shape, sharding, lambda index: values[index])
-
-    everywhere = jax.tree.map(
-        lambda x: place(np.asarray(x)) if eqx.is_array(x) else x, (shared, tables)
-    )
-
-    def solve_chunk(start: int) -> History:
-        index = np.minimum(np.arange(start, start + chunk), size - 1)  # the last row pads
-        numbers = {name: place(values[index], "rows") for name, values in varied.items()}
-        history = _sharded(mesh, settings, uniform)(numbers, *everywhere)
-        if jax.process_count() > 1:
-            history = multihost_utils.process_allgather(history, tiled=True)
-        return jax.tree.map(lambda x: np.asarray(x)[: size - start], history)
-
-    hidden = progress is False or jax.process_index() > 0
-    with tqdm(total=size, unit="history", disable=hidden, delay=0 if progress else 2) as bar:
-        first = solve_chunk(0)  # alone, so that it is compiled once
-        result = jax.tree.map(lambda x: np.resize(x, (size, *x.shape[1:])), first)
-        bar.update(first.ok.size)
-        starts = range(chunk, size, chunk)
-        pool = ThreadPoolExecutor(threads)
-        try:
-            for start, part in zip(starts, pool.map(solve_chunk, starts), strict=True):
-                for whole, rows in zip(jax.tree.leaves(result), jax.tree.leaves(part), strict=True):
-                    whole[start : start + chunk] = rows
-                bar.update(part.ok.size)
-        finally:
-            pool.shutdown(cancel_futures=True)
-    result = jax.tree.map(jax.numpy.asarray, result)
-    rest = eqx.filter(shared, eqx.is_array, inverse=True)
-    return History(eqx.combine(result.cosmology, rest), result.zones, result.ok, settings)
+    traced = is_traced(cosmologies) or inside_jit()
+    each = row_bytes(tables, traced, bool(varied.keys() & _CONSTANTS)) * (1 if uniform else 4)
+    if traced:
+        memory = device_memory() if memory is None else memory
+        affordable(memory, row_bytes(tables))  # less than a gradient needs is no error
+        most = affordable(max(memory, each), each)
+        arrays = _in_turn(_row(shared, settings, tables, uniform), varied, size, most)
+    else:
+        plan, hidden = layout(size, memory, each), progress is False or jax.process_index() > 0
+        with tqdm(total=size, unit="history", disable=hidden, delay=0 if progress else 2) as bar:
+            arrays = _spread(varied, shared, settings, uniform, plan, bar)
+    return _with_functions(arrays, shared)

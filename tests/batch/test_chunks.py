@@ -9,6 +9,8 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import herec_jax as hr
+from herec_jax.batch import layout
+from herec_jax.populations.stage import stages
 
 FAST, Z = hr.Settings.fast(), np.array([[1900.0, 1100.0], [500.0, 0.0]])
 
@@ -26,6 +28,7 @@ def test_rows_match_single_solves_and_bad_rows_are_flagged():
     assert repr(batch) == "History(batch of shape (37,), 35 ok)"
 
 
+@pytest.mark.slow
 def test_a_bad_row_leaves_the_others_and_their_gradients_exactly_alone():
     @jax.jit
     def gradients(shared, Yp, omega_b):
@@ -66,11 +69,13 @@ jax.config.update("jax_num_cpu_devices", 2)
 jax.distributed.initialize(address, 2, rank, coordinator_bind_address=address)
 import herec_jax as hr
 assert jax.device_count() == 4
-history = hr.solve_batch(hr.Cosmology(Yp=np.linspace(0.1, 0.4, 7)), hr.Settings.fast())
+assert hr.batch.layout.layout(23, None, 1).rows == 1  # six chunks of four, the last uneven
+history = hr.solve_batch(hr.Cosmology(Yp=np.linspace(0.1, 0.4, 23)), hr.Settings.fast())
 np.save(sys.argv[3], history.x_e(1900.0))
 """
 
 
+@pytest.mark.slow
 def test_two_processes_share_a_batch(tmp_path):
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
@@ -84,6 +89,30 @@ def test_two_processes_share_a_batch(tmp_path):
     finally:
         for worker in workers:
             worker.kill()
-    expected = [hr.solve(hr.Cosmology(Yp=Yp), FAST).x_e(1900.0) for Yp in np.linspace(0.1, 0.4, 7)]
+    expected = [hr.solve(hr.Cosmology(Yp=Yp), FAST).x_e(1900.0) for Yp in np.linspace(0.1, 0.4, 23)]
     for file in files:
         assert_allclose(np.load(file), expected, rtol=1e-10)
+
+
+def test_chunks_fit_and_pad_by_under_a_tenth():
+    for most in (1, 3, 17, 1000, 50_000):
+        for size in (*range(1, 300), 1025, 10_000, 1_999_999):
+            rows = layout.even_share(size, most)
+            assert rows <= most
+            assert -size % rows < 0.1 * size
+    assert layout.even_share(10_000, 50_000) == 10_240
+
+
+@pytest.mark.slow
+def test_a_gradient_in_chunks_is_the_same_and_its_memory_is_bounded():
+    def gradient(size, memory):
+        def total(Yp):
+            return hr.solve_batch(hr.Cosmology(Yp=Yp), FAST, memory=memory).x_e(1900.0).sum()
+
+        return jax.jit(jax.grad(total)).lower(np.zeros(size)).compile()
+
+    Yp, each = np.linspace(0.1, 0.4, 11), layout.row_bytes(stages(FAST), gradient=True)
+    whole = gradient(11, None)
+    assert 0.5 < whole.memory_analysis().temp_size_in_bytes / (11 * each) < 1.1
+    assert_allclose(gradient(11, 4 * each)(Yp), whole(Yp), rtol=1e-8)
+    assert gradient(10_000, 1e8).memory_analysis().temp_size_in_bytes < 1e8 + 10_000 * 2e4
