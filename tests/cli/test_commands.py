@@ -1,4 +1,5 @@
 import json
+import shutil
 import subprocess
 import sys
 import time
@@ -91,8 +92,9 @@ def check_version_1(path):
         assert_array_equal(file["parameters/h"], [0.7, 0.7, 0.65])
         assert np.isnan(file["x_e"][1]).all()
         last = hr.solve(hr.Cosmology(**{k: v[2] for k, v in file["parameters"].items()}))
-        assert_allclose(file["x_e"][2], last.x_e(file["z"][:]), rtol=1e-3)
-        assert_allclose(file["T_m"][2], last.T_m(file["z"][:]), rtol=1e-3)
+        early = file["z"][:] > 25  # release 0.1 has a cruder model after
+        assert_allclose(file["x_e"][2][early], last.x_e(file["z"][early]), rtol=1e-3)
+        assert_allclose(file["T_m"][2][early], last.T_m(file["z"][early]), rtol=1e-3)
         assert_allclose(file["z_star"][2], last.z_star, rtol=1e-4)
 
 
@@ -110,6 +112,7 @@ def test_a_stored_file_of_version_1_opens():
     check_version_1(DATA / "sweep_v1.h5")
 
 
+@pytest.mark.slow
 def test_a_killed_sweep_resumes_and_redoes_only_what_is_missing_or_damaged(monkeypatch):
     Yp = np.linspace(0.1, 0.4, 1100)
     np.savetxt("table.csv", Yp, header="Yp", comments="")
@@ -123,9 +126,9 @@ def test_a_killed_sweep_resumes_and_redoes_only_what_is_missing_or_damaged(monke
     (folder / "0.npz").write_bytes((folder / "0.npz").read_bytes()[:300])
     kept = {path.name for path in folder.glob("[1-9]*.npz")}
 
-    solved, solve_block = [], sweep._solve_block
+    solved, save_block = [], sweep._save_block
     monkeypatch.setattr(
-        sweep, "_solve_block", lambda *a: (solved.append(a[-1].name), solve_block(*a))
+        sweep, "_save_block", lambda *a: (solved.append(a[-1].name), save_block(*a))
     )
     assert main(command) == main(command) == 0
     assert sorted(solved) == sorted({f"{start}.npz" for start in range(0, 1100, 256)} - kept)
@@ -133,3 +136,24 @@ def test_a_killed_sweep_resumes_and_redoes_only_what_is_missing_or_damaged(monke
     with h5py.File("x.h5") as file:
         assert_array_equal(file["parameters/Yp"], Yp)
         assert (np.diff(file["z_star"]) > 0).all()
+
+
+def test_a_sweep_that_release_0_1_finished_is_recognised(monkeypatch):
+    shutil.copytree(DATA / "sweeps_0.1", ".", dirs_exist_ok=True)
+    monkeypatch.setattr(sweep, "solve_batch", None)
+    before = Path("finished.h5").read_bytes()
+    command = f"sweep {DATA}/sweep.csv --output finished.h5 --N_eff 3.5 --expansion H.csv"
+    assert main([*command.split(), *QUICK[:-1], "2"]) == 0
+    assert Path("finished.h5").read_bytes() == before
+
+
+def test_a_sweep_that_release_0_1_left_unfinished_resumes():
+    shutil.copytree(DATA / "sweeps_0.1", ".", dirs_exist_ok=True)
+    stored = dict(np.load(next(Path().glob("*.parts/0.npz"))))
+    assert main(["sweep", "long.csv", "--output", "unfinished.h5", *QUICK[:-1], "2"]) == 0
+    assert not list(Path().glob("*.parts"))
+    with h5py.File("unfinished.h5") as file:
+        for name, values in stored.items():
+            assert_array_equal(file[name][:256], values)
+        assert file["ok"].shape == (260,)
+        assert_allclose(np.diff(file["z_star"][250:], 2), 0, atol=1e-3)
