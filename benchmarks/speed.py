@@ -1,11 +1,17 @@
-"""Time herec_jax beside its peers in one run, on whichever device JAX finds."""
+"""Time herec_jax beside its peers in one run, on whichever device JAX finds.
+
+The output is all that a report of its speed needs: versions, hardware, single histories, and the
+throughput and memory of batches.
+"""
 
 import argparse
 import os
+import platform
 import resource
 import subprocess
 import sys
 import time
+from importlib.metadata import version
 from statistics import median
 
 import camb
@@ -15,12 +21,23 @@ import numpy as np
 
 import herec_jax as hr
 
-Z, POINT = jnp.linspace(0, 8000, 1000), jnp.array([0.245, 0.02237, 0.12, 3.044])
+if "--untuned" not in sys.argv:
+    hr.tune_cpu()
+
+Z, POINT = np.linspace(0, 8000, 1000), jnp.array([0.245, 0.02237, 0.12, 3.044])
+ON_CPU = jax.default_backend() == "cpu"
+
+
+def cosmology(point):
+    return hr.Cosmology(Yp=point[0], omega_b=point[1], omega_cdm=point[2], N_eff=point[3])
 
 
 def x_e(point, settings=hr.Settings()):  # noqa: B008
-    cosmology = hr.Cosmology(Yp=point[0], omega_b=point[1], omega_cdm=point[2], N_eff=point[3])
-    return hr.solve(cosmology, settings).x_e(Z)
+    return hr.solve(cosmology(point), settings).x_e(Z)
+
+
+def points(size):
+    return POINT * jnp.linspace(0.9, 1.1, size)[:, None]
 
 
 def compiled(function, argument=POINT):
@@ -32,6 +49,17 @@ def seconds(call):
     start = time.perf_counter()
     call()
     return time.perf_counter() - start
+
+
+def describe():
+    device = jax.devices()[0]
+    print(", ".join(f"{name} {version(name)}" for name in ("herec_jax", "jax", "jaxlib", "camb")))
+    print(f"Python {platform.python_version()} on {platform.platform()}, {os.cpu_count()} cores")
+    memory = (device.memory_stats() or {}).get("bytes_limit")
+    print(
+        f"{jax.device_count()} x {device.device_kind}", f"{memory / 1e9:.0f} GB" if memory else ""
+    )
+    print(device.client.platform_version, "\nXLA_FLAGS =", os.environ.get("XLA_FLAGS", ""), "\n")
 
 
 def peers():
@@ -57,18 +85,23 @@ def peers():
     return calls
 
 
+def cold_start():
+    code = "import herec_jax as hr; float(hr.solve(hr.Cosmology()).x_e(1100.0))"
+    env = os.environ | {"JAX_ENABLE_COMPILATION_CACHE": "false", "XLA_FLAGS": ""}
+    env["XLA_PYTHON_CLIENT_PREALLOCATE"] = "false"  # this process holds most of a GPU
+    subprocess.run([sys.executable, "-c", code], check=True, env=env)
+
+
 def compare():
     calls = peers() | {
         "default": compiled(x_e),
+        "bare solve": lambda: hr.solve(hr.Cosmology()),
         "fast": compiled(lambda point: x_e(point, hr.Settings.fast())),
-        "vmap of 128, per history": compiled(
-            jax.vmap(x_e), POINT * jnp.linspace(0.9, 1.1, 128)[:, None]
-        ),
+        "vmap of 128, per history": compiled(jax.vmap(x_e), points(128)),
         "value and one tangent": compiled(lambda point: jax.jvp(x_e, (point,), (jnp.eye(4)[0],))),
         "value and gradient": compiled(jax.value_and_grad(lambda point: x_e(point).sum())),
     }
-    for call in calls.values():
-        call()
+    first = {name: seconds(call) for name, call in calls.items()}
     rounds = [
         {name: median(seconds(call) for _ in range(3)) for name, call in calls.items()}
         for _ in range(9)
@@ -76,35 +109,46 @@ def compare():
     times = {
         name: median(r[name] for r in rounds) / (128 if "128" in name else 1) for name in calls
     }
-    code = "import herec_jax as hr; float(hr.solve(hr.Cosmology()).x_e(1100.0))"
-    env = os.environ | {"JAX_ENABLE_COMPILATION_CACHE": "false"}
-    times["new process to first history"] = seconds(
-        lambda: subprocess.run([sys.executable, "-c", code], check=True, env=env)
-    )
-    print("| call | ms | over CAMB | over default |\n|---|---|---|---|")
+    times["new process to first history"] = seconds(cold_start)
+    print("| call | ms | over CAMB | over default | first call, s |\n|---|---|---|---|---|")
     recfast, ours = times["CAMB background"], times["default"]
     for name, t in times.items():
-        print(f"| {name} | {1e3 * t:.1f} | {t / recfast:.2f} | {t / ours:.2f} |")
+        row = f"{1e3 * t:.1f} | {t / recfast:.2f} | {t / ours:.2f} | {first.get(name, t):.1f}"
+        print(f"| {name} | {row} |", flush=True)
 
 
-def scale():
-    for size in (64, 1000, 10_000):
-        cosmologies = hr.Cosmology(
-            Yp=np.linspace(0.2, 0.3, size), omega_b=np.linspace(0.02, 0.03, size)
-        )
-        took = seconds(
-            lambda c=cosmologies: hr.solve_batch(c, progress=False).ok.block_until_ready()
-        )
-        peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
-        print(
-            f"solve_batch of {size}: {1e3 * took / size:.2f} ms each, {peak:.2f} GB at most so far"
-        )
+def peak_memory():
+    """In GB: the device's where it has its own, and else this process's."""
+    on_host = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (sys.platform == "darwin" or 1e3)
+    return (jax.devices()[0].memory_stats() or {}).get("peak_bytes_in_use", on_host) / 1e9
+
+
+def scale(sizes):
+    def total(rows):
+        return hr.solve_batch(cosmology(rows.T)).x_e(1100.0).sum()
+
+    recfast = peers()["CAMB background"]
+    print("\n| batch | rows | ms a row | over CAMB | first call, s | peak GB so far |")
+    print("|---|---|---|---|---|---|")
+    for size in sizes:
+        batch = cosmology(np.asarray(points(size)).T)
+        calls = {"solve_batch": lambda b=batch: hr.solve_batch(b, progress=False).ok.sum().item()}
+        if size <= 10_000:
+            calls["its gradient"] = compiled(jax.grad(total), points(size))
+        for name, call in calls.items():
+            first, each = seconds(call), seconds(call) / size
+            ratio = each / median(seconds(recfast) for _ in range(20))
+            row = f"{1e3 * each:.3g} | {ratio:.3g} | {first:.1f} | {peak_memory():.2f}"
+            print(f"| {name} | {size} | {row} |", flush=True)
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument(
-        "--scale", action="store_true", help="time solve_batch; its first size compiles"
-    )
-    print(f"JAX {jax.__version__} on {jax.devices()[0].device_kind}, {os.cpu_count()} cores")
-    scale() if parser.parse_args().scale else compare()
+    parser.add_argument("--scale", action="store_true", help="time only the batches")
+    parser.add_argument("--rows", type=int, nargs="+", help="the sizes of those batches")
+    parser.add_argument("--untuned", action="store_true", help="without herec_jax.tune_cpu")
+    args = parser.parse_args()
+    describe()
+    if not args.scale:
+        compare()
+    scale(args.rows or ([512] if ON_CPU else [128, 1024, 10_000, 100_000]))
