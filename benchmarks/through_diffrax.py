@@ -1,5 +1,6 @@
 """What the solve would cost if `diffrax.diffeqsolve` drove its steps, in place of a `lax.scan`."""
 
+import time
 from statistics import median
 from typing import ClassVar
 from unittest import mock
@@ -8,7 +9,7 @@ import diffrax
 import jax
 import jax.numpy as jnp
 import numpy as np
-from speed import POINT, compiled, seconds, x_e
+from speed import POINT, seconds, x_e
 
 from herec_jax.populations import track
 
@@ -42,21 +43,19 @@ def by_diffeqsolve(turn, past, inputs):
     ).ys  # fmt: skip
 
 
-def programs():
+def build(function):
+    """Compiled ahead of time, so that it outlives the caches. Also the seconds that took."""
     jax.clear_caches()
-    calls = {
-        "solve": compiled(lambda point: x_e(point)),
-        "gradient": compiled(jax.grad(lambda point: x_e(point).sum())),
-    }
-    return calls, {name: seconds(call) for name, call in calls.items()}
+    start = time.perf_counter()
+    program = jax.jit(function).lower(POINT).compile()
+    return lambda: jax.block_until_ready(program(POINT)), time.perf_counter() - start
 
 
 if __name__ == "__main__":
-    by_hand, first_by_hand = programs()
-    with mock.patch.object(track, "_loop", by_diffeqsolve):
-        driven, first_driven = programs()
-    for name, call in by_hand.items():
-        np.testing.assert_allclose(driven[name](), call(), rtol=1e-8)
-        ratio = median(seconds(driven[name]) / seconds(call) for _ in range(30))
-        first = first_driven[name] / first_by_hand[name]
-        print(f"{name} at {POINT}: {ratio:.2f} times as long, and {first:.1f} times to compile")
+    for name, function in (("solve", x_e), ("gradient", jax.grad(lambda p: x_e(p).sum()))):
+        by_hand, first = build(function)
+        with mock.patch.object(track, "_loop", by_diffeqsolve):
+            driven, first_driven = build(function)
+        np.testing.assert_allclose(driven(), by_hand(), rtol=1e-8)
+        ratio = median(seconds(driven) / seconds(by_hand) for _ in range(30))
+        print(f"{name}: {ratio:.2f} times as long, and {first_driven / first:.1f} times to compile")
