@@ -10,10 +10,12 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, UInt
 
-from .dense import product
+from .forms import by_device
 
 
-def combine(weights: Sequence[float], past: Float[Array, " past *shape"]) -> Float[Array, "*shape"]:
+def combine(
+    weights: Sequence[float] | Array, past: Float[Array, " past *shape"]
+) -> Float[Array, "*shape"]:
     """The weighted sum of the newest values, in an array whose first axis runs back in time."""
     return reduce(add, (weight * past[i] for i, weight in enumerate(weights)))
 
@@ -42,7 +44,9 @@ class Ring(NamedTuple):
         oldest_first = np.pad(np.array(weights, float), (0, size - len(weights)))[::-1]
         turns = np.array([np.roll(oldest_first, turn) for turn in range(size)])
         row = jax.lax.dynamic_index_in_dim(turns, self._oldest(), keepdims=False)
-        return product(row, self.values) if self.values.ndim == 2 else (row * self.values).sum()
+        if self.values.ndim == 1:
+            return combine(row, self.values)
+        return by_device(row, self.values, serial=jnp.matmul, parallel=combine)
 
     def replaced(self, new: Float[Array, "*shape"]) -> Float[Array, " past *shape"]:
         """The values, with `new` in place of the oldest."""
