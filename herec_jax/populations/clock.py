@@ -24,14 +24,26 @@ class Clock(NamedTuple):
         return Clock(self.time[nodes], self.step[nodes])
 
 
-def _clock(hot: float, cold: float, base: float, peak: float, at: float, width: float) -> Clock:
-    """From `hot` K to just past `cold`, with `base` + `peak` steps per e-fold at `at` K."""
+class _Crowd(NamedTuple):
+    """A Gaussian of further steps."""
+
+    peak: float  # per e-fold
+    at: float  # K
+    width: float  # in e-folds
+
+
+def _clock(hot: float, cold: float, resolution: float, base: float, *crowds: _Crowd) -> Clock:
+    """From `hot` K to just past `cold`, with `base` steps per e-fold and the crowds besides."""
 
     def count(time: np.ndarray) -> np.ndarray:
-        return base * time + peak * width * np.sqrt(np.pi) / 2 * erf((time + np.log(at)) / width)
+        more = sum(peak * width * erf((time + np.log(at)) / width) for peak, at, width in crowds)
+        return resolution * (base * time + np.sqrt(np.pi) / 2 * more)
 
     def density(time: np.ndarray) -> np.ndarray:
-        return base + peak * np.exp(-(((time + np.log(at)) / width) ** 2))
+        more = sum(
+            peak * np.exp(-(((time + np.log(at)) / width) ** 2)) for peak, at, width in crowds
+        )
+        return resolution * (base + more)
 
     first, last = count(-np.log([hot, cold]))
     nodes = first + np.arange(1 - START, np.ceil(last - first) + 1)
@@ -45,10 +57,11 @@ def _clock(hot: float, cold: float, base: float, peak: float, at: float, width: 
 @cache
 def helium_clock(resolution: float) -> Clock:
     """From all He II to all He I, for the whole supported range of densities."""
-    return _clock(9500.0, 3700.0, 30 * resolution, 115 * resolution, at=5900.0, width=0.3)
+    usual, densest = _Crowd(64, 5150.0, 0.2), _Crowd(190, 7600.0, 0.1)
+    return _clock(8800.0, 3500.0, resolution, 40, usual, densest)
 
 
 @cache
 def hydrogen_clock(resolution: float) -> Clock:
     """From all H II to 1 K, which is later than today for every supported cosmology."""
-    return _clock(5800.0, 1.0, 12 * resolution, 95 * resolution, at=3400.0, width=0.85)
+    return _clock(5800.0, 1.0, resolution, 12, _Crowd(95, 3400.0, 0.85))

@@ -54,5 +54,8 @@ def evolve_helium(stage: Stage, gas: Gas) -> tuple[Track, levels.Record, levels.
     inputs = (background, stage.network, radiation.instants, radiation.delay)
     steps, *records = march(step, (start[1:], levels.no_memory(radiation)), inputs)
     value, slope = track(clock, jnp.concatenate([start, steps]))
-    # The last traces of He II are left to fade as they would in equilibrium.
-    return Track(value, slope.at[-1].set(-const.HE_IONIZATION / T[-1])), *records
+    # The last traces of He II fade as in equilibrium, or as fast as they can recombine.
+    record, coefficients = records
+    fastest = coefficients.capture[-1] * record.plasma.electrons[-1] / hubble[-1]
+    fading = (fastest**-4 + (const.HE_IONIZATION / T[-1]) ** -4) ** -0.25
+    return Track(value, slope.at[-1].set(-fading)), record, coefficients

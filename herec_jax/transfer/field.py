@@ -22,13 +22,14 @@ from .channels import Channels
 from .radiation import Constants, Plasma, Radiation, Scalar, Spectrum, Table, Trial, photon_states
 
 _BDF3 = (11 / 6, 3.0, -3 / 2, 1 / 3)  # the new field's weight, then those of the three before it
-_KERNEL_REACH = {Helium: 0.005, Hydrogen: 0.04}  # in ln nu, beyond the lowest lines
+_KERNEL_REACH = {Helium: 0.012, Hydrogen: 0.04}  # in ln nu, beyond the lowest lines
 
 # The kernel acts on the field extrapolated from two steps. Its gain and loss nearly cancel, and so
 # do their errors. That is stable up to about this many scatterings per e-fold, which only the
-# densest universes reach. Beyond, helium's loss term turns implicit, while hydrogen's broad lines
-# let it go over to diffusion, which has no error of extrapolation.
-_STIFF_SCATTERING = 1200.0
+# densest universes reach. Beyond, hydrogen's broad lines let it go over to diffusion. For helium
+# that would be wrong, and the loss term of the excess turns implicit. Since that makes the field
+# lag, it is only the three quarters that damp every mode.
+_STIFF_SCATTERING, _IMPLICIT_SHARE = 1200.0, 0.75
 
 
 class Instant(NamedTuple):
@@ -101,7 +102,7 @@ class Field(Radiation):
         )
 
         scatterings = plasma.electrons * const.THOMSON * const.C / plasma.hubble
-        stiff = self.in_window * (scatterings**4 / (scatterings**4 + _STIFF_SCATTERING**4))
+        stiff = self.in_window * self._stiff_share(scatterings)
         as_diffusion = self.fokker_planck + self.stiff_diffuses * stiff
         doppler = scatterings * now.T * scales.alpha**2 / const.ELECTRON_ENERGY
         diffusion = plasma.ground * atoms * scales.diffusion * now.diffusion
@@ -133,6 +134,13 @@ class Field(Radiation):
             for emitted, mean in zip(trial, means, strict=True)
         )
         return tuple(rates), tuple(map(Spectrum, means, rises))
+
+    def _stiff_share(self, scatterings: Array) -> Array:
+        """Of the scatterings, which the extrapolated kernel is not trusted with."""
+        stable = 1 / (1 + (scatterings / _STIFF_SCATTERING) ** 4)
+        if self.stiff_diffuses:
+            return 1 - stable
+        return _IMPLICIT_SHARE * (1 - jnp.sqrt(jnp.sqrt(stable)))
 
     def _scattered(self, kernel: Table, now: Instant, f: Array) -> Array:
         """(K - 1) f."""
