@@ -8,6 +8,7 @@ from .fusion import stored
 from .hermite import hermite, slopes
 from .lanes import in_lanes
 from .multistep import Ring, combine, push
+from .roots import implicit, newton
 from .series import chebyshev
 from .voigt import voigt_integrals
 
@@ -18,7 +19,9 @@ __all__ = [
     "combine",
     "compton_kernel",
     "hermite",
+    "implicit",
     "in_lanes",
+    "newton",
     "product",
     "push",
     "scattering_matrix",
