@@ -5,6 +5,8 @@ import jax
 jax.config.update("jax_enable_x64", True)
 
 from ._moved import moved_attribute
+from .analysis.angle import h_for_theta_star
+from .analysis.error import estimate_error
 from .batch import solve_batch
 from .compilation import tune_cpu
 from .equations import RateEquations, rate_equations
@@ -13,20 +15,31 @@ from .results.photons import Photons
 from .settings import Helium, Hydrogen, Settings
 from .solve import solve
 from .universe.background import hubble
+from .universe.bbn import bbn_helium
 from .universe.cosmology import Cosmology
+from .universe.efficiency import EfficiencyTable
 from .universe.expansion import HubbleTable
+from .universe.neutrinos import Neutrinos
+from .universe.varying import PowerLawConstants, StepConstants
 
 __version__ = "0.1.0"
 
 __all__ = [
     "Cosmology",
+    "EfficiencyTable",
     "Helium",
     "History",
     "HubbleTable",
     "Hydrogen",
+    "Neutrinos",
     "Photons",
+    "PowerLawConstants",
     "RateEquations",
     "Settings",
+    "StepConstants",
+    "bbn_helium",
+    "estimate_error",
+    "h_for_theta_star",
     "hubble",
     "rate_equations",
     "solve",

@@ -1,6 +1,7 @@
 """From a cosmology to its recombination history."""
 
 from copy import copy
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -18,9 +19,16 @@ from .universe import clumping, validity
 from .universe.cosmology import Cosmology
 
 
-def _zone(tables: Stages, cosmology: Cosmology, volume: Array, overdensity: Array) -> Zone:
-    solution = evolve(tables, Gas(cosmology, overdensity))
-    return Zone(volume, overdensity, solution.helium, solution.hydrogen, solution.temperature)
+class Physics(NamedTuple):
+    """What may matter to a cosmology. Whatever is known not to is not compiled."""
+
+    clumping: bool
+    decay: bool
+
+
+def _zone(tables: Stages, gas: Gas, volume: Array) -> Zone:
+    solution = evolve(tables, gas)
+    return Zone(volume, gas.overdensity, *solution[:4])
 
 
 def _history(cosmology: Cosmology, zones: Zone, good: Array, settings: Settings) -> History:
@@ -28,32 +36,46 @@ def _history(cosmology: Cosmology, zones: Zone, good: Array, settings: Settings)
     return History(cosmology, zones, good & finite.all(), settings)
 
 
-def _uniform(tables: Stages, cosmology: Cosmology) -> Zone:
-    return jax.tree.map(lambda x: x[None], _zone(tables, cosmology, jnp.ones(()), jnp.ones(())))
+def _uniform(tables: Stages, cosmology: Cosmology, decay: bool) -> Zone:
+    zone = _zone(tables, Gas(cosmology, jnp.ones(()), decay), jnp.ones(()))
+    return jax.tree.map(lambda x: x[None], zone)
 
 
-@compiled
-def solve_uniform(cosmology: Cosmology, settings: Settings, tables: Stages) -> History:
-    """The history of a universe known to have no clumping."""
-    cosmology, good = validity.sanitize(cosmology)
-    return _history(cosmology, row_by_row(lambda: _uniform(tables, cosmology)), good, settings)
-
-
-@compiled
-def solve_zones(cosmology: Cosmology, settings: Settings, tables: Stages) -> History:
-    """The history of three zones, which are solved only if they turn out to matter."""
-    matter = clumping.zones_matter(cosmology.clumping, cosmology.delta_2)
-    cosmology, good = validity.sanitize(cosmology)
+def _clumped(tables: Stages, cosmology: Cosmology, decay: bool, matter: Array) -> Zone:
+    """Three zones, which are solved only if they turn out to `matter`."""
     volume, overdensity = clumping.zones(cosmology)
 
-    def three() -> Zone:
-        return jax.vmap(lambda *zone: _zone(tables, cosmology, *zone))(volume, overdensity)
+    def zone(volume: Array, overdensity: Array) -> Zone:
+        return _zone(tables, Gas(cosmology, overdensity, decay), volume)
 
     def one() -> Zone:
-        zones = jax.tree.map(lambda x: jnp.repeat(x, 3, axis=0), _uniform(tables, cosmology))
+        zones = jax.tree.map(lambda x: jnp.repeat(x, 3, axis=0), _uniform(tables, cosmology, decay))
         return zones._replace(volume=volume, overdensity=overdensity)
 
-    return _history(cosmology, jax.lax.cond(matter > 0, three, one), good, settings)
+    return jax.lax.cond(matter > 0, lambda: jax.vmap(zone)(volume, overdensity), one)
+
+
+@compiled
+def solve_with(
+    cosmology: Cosmology, settings: Settings, tables: Stages, physics: Physics
+) -> History:
+    given, (cosmology, good) = cosmology, validity.sanitize(cosmology)
+    if physics.clumping:
+        matter = clumping.zones_matter(given.clumping, given.delta_2)
+        zones = _clumped(tables, cosmology, physics.decay, matter)
+    else:
+        zones = row_by_row(lambda: _uniform(tables, cosmology, physics.decay))
+    return _history(cosmology, zones, good, settings)
+
+
+def solve_uniform(cosmology: Cosmology, settings: Settings, tables: Stages) -> History:
+    """The history of a universe known to have no clumping."""
+    return solve_with(cosmology, settings, tables, Physics(clumping=False, decay=True))
+
+
+def solve_zones(cosmology: Cosmology, settings: Settings, tables: Stages) -> History:
+    """The history of any universe."""
+    return solve_with(cosmology, settings, tables, Physics(clumping=True, decay=True))
 
 
 def is_uniform(cosmology: Cosmology) -> bool:
@@ -62,6 +84,12 @@ def is_uniform(cosmology: Cosmology) -> bool:
     if is_traced(pair):
         return False
     return bool(np.all(np.asarray(pair[0]) == 0) and np.all(np.asarray(pair[1]) == 1))
+
+
+def physics_of(cosmology: Cosmology) -> Physics:
+    pair = cosmology.decay_fraction, cosmology.decay_rate
+    stable = any(not is_traced(value) and not np.any(value) for value in pair)
+    return Physics(clumping=not is_uniform(cosmology), decay=not stable)
 
 
 def as_arrays(cosmology: Cosmology) -> Cosmology:
@@ -100,8 +128,7 @@ def solve(cosmology: Cosmology, settings: Settings = Settings()) -> History:  # 
     Concrete bad input raises ValueError. Traced bad input gives `ok == False` and NaN.
     """
     cosmology = one_cosmology(cosmology)
-    solver = solve_uniform if is_uniform(cosmology) else solve_zones
-    history = solver(cosmology, settings, stages(settings))
+    history = solve_with(cosmology, settings, stages(settings), physics_of(cosmology))
     if not is_traced((cosmology, history.ok)) and not history.ok:
         validity.explain(cosmology)
     return history

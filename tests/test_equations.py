@@ -9,6 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from peers import class_result
 
 import herec_jax as hr
 
@@ -82,15 +83,9 @@ def test_bad_and_clumped_cosmologies_are_refused():
 
 @pytest.mark.slow
 def test_scattering_dark_matter_cools_the_gas_as_in_class(planck):
-    classy = pytest.importorskip("classy")
     example = runpy.run_path(str(Path(__file__).parents[1] / "examples/dark_matter_scattering.py"))
-    theirs, z = classy.Class(), np.geomspace(1000, 10, 30)
-    theirs.set({
-        "h": 0.6736, "omega_b": 0.02237, "omega_cdm": 0.12, "f_idm": 1, "YHe": 0.245,
-        "N_ur": 2.0308, "N_ncdm": 1, "m_ncdm": 0.06, "reio_parametrization": "reio_none",
-        "m_idm": 1e8, "cross_idm_b": 1e-41, "n_index_idm_b": -4,
-    })  # fmt: skip
-    theirs.compute(["thermodynamics"])
+    theirs = class_result(f_idm=1, m_idm=1e8, cross_idm_b=1e-41, n_index_idm_b=-4)
+    z = np.geomspace(1000, 10, 30)
     T_m, _ = example["temperatures"](z)
     assert T_m[-1] < 0.5 * planck.T_m(z[-1])
     assert_allclose(T_m, [theirs.baryon_temperature(each) for each in z], rtol=0.03)

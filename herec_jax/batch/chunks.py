@@ -18,7 +18,7 @@ from ..compilation import compiled, inside_jit, is_traced
 from ..populations.stage import Stages, stages
 from ..results.history import History
 from ..settings import Settings
-from ..solve import as_arrays, is_uniform, solve_uniform, solve_zones
+from ..solve import Physics, as_arrays, physics_of, solve_with
 from ..universe import validity
 from ..universe.cosmology import PARAMETERS, Cosmology
 from .layout import Layout, affordable, device_memory, even_share, layout, row_bytes
@@ -37,10 +37,11 @@ def _size(cosmologies: Cosmology) -> int:
     return size
 
 
-def _row(shared: Cosmology, settings: Settings, tables: Stages, uniform: bool) -> Callable:
+def _row(shared: Cosmology, settings: Settings, tables: Stages, physics: Physics) -> Callable:
     """From one row's numbers to the arrays of its history."""
-    solver = solve_uniform if uniform else solve_zones
-    return lambda row: eqx.filter(solver(shared.replace(**row), settings, tables), eqx.is_array)
+    return lambda row: eqx.filter(
+        solve_with(shared.replace(**row), settings, tables, physics), eqx.is_array
+    )
 
 
 def _with_functions(arrays: History, shared: Cosmology) -> History:
@@ -60,7 +61,7 @@ def _in_turn(row: Callable, varied: dict[str, Any], size: int, most: int) -> His
 
 
 @lru_cache(maxsize=16)
-def _sharded(mesh: Mesh, settings: Settings, uniform: bool) -> Callable:
+def _sharded(mesh: Mesh, settings: Settings, physics: Physics) -> Callable:
     """Each device solves its own rows, with no communication."""
 
     @compiled
@@ -68,7 +69,7 @@ def _sharded(mesh: Mesh, settings: Settings, uniform: bool) -> Callable:
         arrays, rest = eqx.partition(shared, eqx.is_array)
 
         def on_device(varied: dict[str, Any], arrays: Cosmology, tables: Stages) -> History:
-            row = _row(eqx.combine(arrays, rest), settings, tables, uniform)
+            row = _row(eqx.combine(arrays, rest), settings, tables, physics)
             on_cpu = jax.default_backend() == "cpu"
             return jax.lax.map(row, varied) if on_cpu else jax.vmap(row)(varied)
 
@@ -96,7 +97,7 @@ def _placed_tables(mesh: Mesh, settings: Settings) -> Stages:
 
 
 def _spread(
-    varied: dict[str, Any], shared: Cosmology, settings: Settings, uniform: bool, plan: Layout,
+    varied: dict[str, Any], shared: Cosmology, settings: Settings, physics: Physics, plan: Layout,
     bar: tqdm,
 ) -> History:  # fmt: skip
     """Chunk by chunk, each split over all devices."""
@@ -107,7 +108,7 @@ def _spread(
     def solve_chunk(start: int) -> History:
         index = np.minimum(np.arange(start, start + chunk), size - 1)  # the last row pads
         numbers = _place({name: values[index] for name, values in varied.items()}, mesh, "rows")
-        history = _sharded(mesh, settings, uniform)(numbers, *everywhere)
+        history = _sharded(mesh, settings, physics)(numbers, *everywhere)
         if jax.process_count() > 1:
             history = multihost_utils.process_allgather(history, tiled=True)
         return jax.tree.map(lambda x: np.asarray(x)[: size - start], history)
@@ -140,7 +141,7 @@ def solve_batch(
     device, in chunks so small that their reverse gradient too fits in `memory`.
 
     Args:
-        cosmologies: The batch. Its `expansion` and `deposition` are shared by all rows.
+        cosmologies: The batch. Its functions, tables and `neutrinos` are shared by all rows.
         settings: The physics and grids.
         memory: Working memory of each device in bytes: by default half of an accelerator's, and
             2 GB on a CPU. The result takes about 10 kB a row besides.
@@ -148,19 +149,21 @@ def solve_batch(
     """
     validity.require_float64()
     cosmologies = as_arrays(cosmologies)
-    size, tables, uniform = _size(cosmologies), stages(settings), is_uniform(cosmologies)
+    size, tables, physics = _size(cosmologies), stages(settings), physics_of(cosmologies)
     varied = {name: value for name, value in cosmologies.numbers().items() if value.ndim}
     varied = varied or {"Yp": cosmologies.Yp[None]}
     shared = as_arrays(cosmologies.replace(**{name: PARAMETERS[name].default for name in varied}))
     traced = is_traced(cosmologies) or inside_jit()
-    each = row_bytes(tables, traced, bool(varied.keys() & _CONSTANTS)) * (1 if uniform else 4)
+    each = row_bytes(tables, traced, bool(varied.keys() & _CONSTANTS)) * (
+        4 if physics.clumping else 1
+    )
     if traced:
         memory = device_memory() if memory is None else memory
         affordable(memory, row_bytes(tables))  # less than a gradient needs is no error
         most = affordable(max(memory, each), each)
-        arrays = _in_turn(_row(shared, settings, tables, uniform), varied, size, most)
+        arrays = _in_turn(_row(shared, settings, tables, physics), varied, size, most)
     else:
         plan, hidden = layout(size, memory, each), progress is False or jax.process_index() > 0
         with tqdm(total=size, unit="history", disable=hidden, delay=0 if progress else 2) as bar:
-            arrays = _spread(varied, shared, settings, uniform, plan, bar)
+            arrays = _spread(varied, shared, settings, physics, plan, bar)
     return _with_functions(arrays, shared)

@@ -3,7 +3,8 @@
 import re
 from typing import Any
 
-from ..constants import HELIUM_MASS_RATIO
+from ..universe.bbn import mass_fraction as mass_fraction
+from ..universe.bbn import nucleon_fraction as nucleon_fraction
 from ..universe.cosmology import PARAMETERS
 
 
@@ -15,18 +16,6 @@ def omega_from_Omega(Omega: Any, h: Any) -> Any:
 def Omega_from_omega(omega: Any, h: Any) -> Any:
     """The fraction of the critical density, from the physical density."""
     return omega / h**2
-
-
-def mass_fraction(nucleon_fraction: Any) -> Any:
-    """Our `Yp`, from the 4 n_He / (n_H + 4 n_He) that nucleosynthesis codes give."""
-    helium = nucleon_fraction * HELIUM_MASS_RATIO / 4
-    return helium / (1 - nucleon_fraction + helium)
-
-
-def nucleon_fraction(Yp: Any) -> Any:
-    """4 n_He / (n_H + 4 n_He), from the mass fraction."""
-    helium = Yp * 4 / HELIUM_MASS_RATIO
-    return helium / (1 - Yp + helium)
 
 
 def plain(name: str) -> str:

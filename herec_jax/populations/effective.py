@@ -12,10 +12,11 @@ from herec_kernels import hermite, slopes
 from ..atoms.atom import HELIUM, HYDROGEN
 from ..atoms.levels import HYDROGEN_LEVELS
 from ..transfer.radiation import photon_states
+from ..universe import background, injection
 from . import electrons
 from .clock import START
 from .evolve import Solution
-from .gas import Gas
+from .gas import Gas, per_atom
 from .network import Coefficients
 from .stage import Stages
 
@@ -49,13 +50,13 @@ def _factors(rates: Coefficients, saha: Array, ground: Array, pairs: Array) -> t
     return 1 - extra * balance * undone, jnp.log1p(extra * balance**2 * undone)
 
 
-def _peebles(gas: Gas, time: Array, case_b: Array, ground: Array) -> Array:
+def _peebles(gas: Gas, z: Array, case_b: Array, ground: Array) -> Array:
     """The chance that an atom in n = 2 reaches the ground state (Peebles 1968)."""
-    T, energy = jnp.exp(-time), HYDROGEN_LEVELS[0].energy
-    atoms = gas.density(time) * jnp.hypot(ground, _FEWEST_ATOMS)
-    decay = photon_states(energy) * gas.hubble(time) / atoms + gas.cosmology.A_2s1s
+    T, energy = jnp.exp(-gas.time(z)), HYDROGEN_LEVELS[0].energy
+    atoms = gas.density_at(z, jnp.log1p(z)) * jnp.hypot(ground, _FEWEST_ATOMS)
+    decay = photon_states(energy) * gas.hubble_at(z) / atoms + gas.cosmology.A_2s1s
     ionization = case_b * jnp.exp(HYDROGEN.log_saha(T) + energy / T)
-    return decay / (decay + ionization / gas.cosmology.alpha_ratio**3)
+    return decay / (decay + ionization / background.constants(gas.cosmology, z)[0] ** 3)
 
 
 class Rates(eqx.Module):
@@ -76,26 +77,33 @@ class Rates(eqx.Module):
 
     def __call__(self, t: Any, y: Unknowns, args: Any = None) -> Unknowns:
         gas, (x_HII, x_HeII) = self.gas, self.ions(y)
-        z, x_e, ground = -t, x_HII + x_HeII, -jnp.expm1(-y[0])
+        z, x_e, ground = -jnp.asarray(t, float), x_HII + x_HeII, -jnp.expm1(-y[0])
         time = gas.time(z)
-        T, n_e, hubble = jnp.exp(-time), gas.density(time) * x_e, gas.hubble(time)
-
-        log_capture, f, log_g = self.helium(time)
-        ionizations = jnp.exp(log_g + HELIUM.log_saha(T)) * y[1]
-        helium = jnp.exp(log_capture) * (ionizations - f * n_e * x_HeII) / hubble
-
-        (log_capture, f, log_g), series = self.hydrogen(time), self.case_b(time)
+        T, n_e, hubble = jnp.exp(-time), gas.density_at(z, jnp.log1p(z)) * x_e, gas.hubble_at(z)
+        series, neutral = self.case_b(time), jnp.hypot(ground, 1e-8)
         warm, cool = (electrons.case_b(series, shift - time) for shift in (0, y[2]))
-        capture = jnp.exp(log_capture) * _peebles(gas, time, warm, ground)
+        deposit = gas.deposit(z, hubble, gas.power(z), x_e, neutral, y[2])
+
+        log_capture, f, log_g = self.hydrogen(time)
+        capture = jnp.exp(log_capture) * _peebles(gas, z, warm, ground)
         ionizations = warm * jnp.exp(log_g + HYDROGEN.log_saha(T)) * ground
         hydrogen = capture * (ionizations - f * cool * n_e * x_HII) / hubble
-
-        deposit = gas.deposit(z, hubble, x_e, jnp.hypot(ground, 1e-8))
-        compton = electrons.compton_rate(T, gas.cosmology.alpha_ratio, hubble)
-        heat = compton * x_e * jnp.expm1(-y[2]) + deposit.heat / (1.5 * T) * jnp.exp(-y[2])
-        heating = heat / (1 + gas.helium + x_e) - 1
         hydrogen += deposit.ionizations * ground
-        return jnp.stack([-hydrogen / x_HII, -helium, heating]) / (1 + z)
+
+        # Once helium's transfer has ended, it recombines as hydrogen does, and ionizes that.
+        log_capture, f, log_g = self.helium(time)
+        late = -jnp.expm1(-30 * jnp.maximum(time - self.helium.time[-1], 0))
+        ionizations = jnp.exp(log_g + HELIUM.log_saha(T)) * y[1]
+        helium = (1 - late) * jnp.exp(log_capture) * (ionizations - f * n_e * x_HeII) / hubble
+        photons = late * cool * n_e * x_HeII / hubble
+        helium += per_atom(deposit.helium, y[1]) * y[1] - photons
+        if injection.ionizes_helium(gas.cosmology):
+            hydrogen += per_atom(photons, neutral) * ground
+
+        compton = electrons.compton_rate(T, background.constants(gas.cosmology, z)[0], hubble)
+        heat = compton * x_e * jnp.expm1(-y[2]) + deposit.heat / (1.5 * T) * jnp.exp(-y[2])
+        heating = heat / (1 + gas.helium + x_e) - 1 / gas.pace(z)
+        return jnp.stack([-hydrogen / x_HII, -helium, heating]) * gas.pace(z) / (1 + z)
 
 
 def effective_rates(tables: Stages, gas: Gas, solution: Solution) -> Rates:
@@ -114,7 +122,7 @@ def effective_rates(tables: Stages, gas: Gas, solution: Solution) -> Rates:
     saha = jnp.asarray(tables.hydrogen.stage.network.saha)
     f, log_g = _factors(rates, saha, sigmoid(-logit[early]), pairs)
     capture = warm.at[early].set(rates.capture) / warm
-    log_capture = jnp.log(capture / _peebles(gas, time, warm, sigmoid(-logit)))
+    log_capture = jnp.log(capture / _peebles(gas, gas.redshift(time), warm, sigmoid(-logit)))
     f, log_g = jnp.ones_like(time).at[early].set(f), jnp.zeros_like(time).at[early].set(log_g)
     hydrogen = Curves(time, jnp.stack([log_capture, f, log_g]))
     return Rates(gas, helium, hydrogen, Curves(time, jnp.asarray(series).T))

@@ -1,7 +1,7 @@
 """The temperature of the electrons, and how fast they recombine at it."""
 
 import jax.numpy as jnp
-from jaxtyping import Array, Float
+from jaxtyping import Array, ArrayLike, Float
 
 from herec_kernels import chebyshev
 
@@ -24,8 +24,10 @@ def compton_rate(T: Array, alpha: Array, hubble: Array) -> Array:
     return _COMPTON * T**4 * alpha**5 / hubble
 
 
-def thermal_balance(compton: Array, heat: Array, x_e: Array, helium: Array) -> Balance:
-    """For ln(T_m / T): adiabatic cooling, Compton heating, and `heat` per nucleus over k T."""
+def thermal_balance(
+    compton: Array, heat: Array, x_e: Array, helium: Array, adiabatic: ArrayLike
+) -> Balance:
+    """For ln(T_m / T): `adiabatic` cooling, Compton heating, and `heat` per nucleus over k T."""
     particles = 1 + helium + x_e
     coupled = compton * x_e / particles
-    return Balance(-1 - coupled, coupled + heat / (1.5 * particles), jnp.zeros(()))
+    return Balance(-adiabatic - coupled, coupled + heat / (1.5 * particles), jnp.zeros(()))

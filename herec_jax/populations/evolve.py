@@ -7,6 +7,7 @@ from jaxtyping import Array, Float
 
 from ..transfer.radiation import Plasma
 from . import network as levels
+from .clock import START
 from .gas import Gas
 from .helium import evolve_helium
 from .hydrogen import evolve_hydrogen
@@ -18,6 +19,7 @@ class Solution(NamedTuple):
     helium: Track
     hydrogen: Track
     temperature: Track
+    injected_helium: Track | None
     helium_record: levels.Record
     helium_coefficients: levels.Coefficients
     hydrogen_record: levels.Record
@@ -27,8 +29,8 @@ class Solution(NamedTuple):
 def evolve(tables: Stages, gas: Gas) -> Solution:
     helium, *of_helium = evolve_helium(tables.helium, gas)
     x_HeII = gas.helium * sigmoid(helium.at(tables.helium.clock.time, tables.hydrogen.clock.time))
-    hydrogen, temperature, *of_hydrogen = evolve_hydrogen(tables.hydrogen, gas, x_HeII)
-    return Solution(helium, hydrogen, temperature, *of_helium, *of_hydrogen)
+    tracks, *of_hydrogen = evolve_hydrogen(tables.hydrogen, gas, x_HeII)
+    return Solution(helium, *tracks, *of_helium, *of_hydrogen)
 
 
 def follow(
@@ -36,14 +38,14 @@ def follow(
 ) -> levels.Record:
     """The transfer alone, for populations that are given at each step."""
     radiation = stage.radiation
-    scales = radiation.scales(gas.constants())
+    scales, constants = radiation.scales_in_time(gas.constants(stage.clock.time[START:]))
 
     def step(memory: levels.Memory, inputs: Any) -> tuple[levels.Memory, levels.Record]:
-        plasma, given, network, now, delay = inputs
-        escape = levels.escape(radiation, now, scales, delay, network.shape, memory, plasma)
+        plasma, given, network, now, delay, ratios = inputs
+        escape = levels.escape(radiation, now, scales(ratios), delay, network.shape, memory, plasma)
         rate = (escape.slope * given + escape.offset).sum()
         memory = levels.remember(escape, network, given, network.shape, rate)
         return memory, levels.record(plasma, escape, given, memory)
 
-    inputs = (plasma, populations, stage.network, radiation.instants, radiation.delay)
+    inputs = (plasma, populations, stage.network, radiation.instants, radiation.delay, constants)
     return march(step, levels.no_memory(radiation), inputs)

@@ -23,19 +23,20 @@ def evolve_helium(stage: Stage, gas: Gas) -> tuple[Track, levels.Record, levels.
     """The logit of He II / He. Hydrogen is in Saha equilibrium, and T_m is the photons'."""
     clock, radiation = stage.clock, stage.radiation
     density, hubble, helium = gas.density(clock.time), gas.hubble(clock.time), gas.helium
-    T, scales = jnp.exp(-clock.time), radiation.scales(gas.constants())
+    T = jnp.exp(-clock.time)
+    scales, constants = radiation.scales_in_time(gas.constants(clock.time[START:]))
     hydrogen_saha = HYDROGEN.log_saha(T) - jnp.log(density)
     start = saha_logit(HELIUM.log_saha(T) - jnp.log(density), helium, 1.0)[:START]
 
     def step(carry: tuple[Ring, levels.Memory], inputs: Any) -> Any:
         past, memory = carry
-        (dt, n_H, H, log_ratio), network, now, delay = inputs
+        (dt, n_H, H, log_ratio), network, now, delay, ratios = inputs
         expected = extrapolate(past)
         x_HeII, ground = helium * sigmoid(expected), sigmoid(-expected)
         hydrogen = saha_logit(log_ratio, 1.0, x_HeII)
         x_HII = sigmoid(hydrogen)
         plasma = Plasma(H, n_H * helium, ground, n_H * (x_HII + x_HeII), n_H * sigmoid(-hydrogen))
-        escape = levels.escape(radiation, now, scales, delay, network.shape, memory, plasma)
+        escape = levels.escape(radiation, now, scales(ratios), delay, network.shape, memory, plasma)
         response = levels.respond(network, escape)
 
         ionization = levels.photoionization(response, network.saha, ground)
@@ -51,7 +52,7 @@ def evolve_helium(stage: Stage, gas: Gas) -> tuple[Track, levels.Record, levels.
         return (y, memory), (y, record, levels.Coefficients(response.capture, ionization))
 
     background = jnp.stack([clock.step, density, hubble, hydrogen_saha], axis=1)[START:]
-    inputs = (background, stage.network, radiation.instants, radiation.delay)
+    inputs = (background, stage.network, radiation.instants, radiation.delay, constants)
     steps, *records = march(step, (start[1:], levels.no_memory(radiation)), inputs)
     value, slope = track(clock, jnp.concatenate([start, steps]))
     # The last traces of He II fade as in equilibrium, or as fast as they can recombine.

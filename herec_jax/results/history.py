@@ -2,85 +2,105 @@
 
 import weakref
 from collections.abc import Callable
-from typing import NamedTuple
+from dataclasses import replace
+from typing import Any
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax.nn import sigmoid
-from jaxtyping import Array, ArrayLike, Bool, Float
+from jaxtyping import Array, ArrayLike, Bool
 
+from .. import constants as const
 from ..compilation import compiled, is_traced
-from ..populations.clock import helium_clock, hydrogen_clock
-from ..populations.gas import Gas
-from ..populations.saha import helium_iii_logit
-from ..populations.track import Track
 from ..settings import Settings
 from ..universe import background, validity
 from ..universe.cosmology import Cosmology
 from . import thomson
+from .curve import as_curve
 from .photons import Photons, each_row, photons_of
+from .quadrature import EDGES, FINE_EDGES
+from .reionization import REDSHIFT_RANGE, Given, Tanh, reionize, tanh_depth, tanh_with_depth
+from .state import State, Zone, mean_state
 
-
-class Zone(NamedTuple):
-    """Regions of uniform density: one, or three if the baryons are clumped."""
-
-    volume: Float[Array, " zone"]
-    overdensity: Float[Array, " zone"]
-    helium: Track  # logit of the ionized fraction
-    hydrogen: Track
-    temperature: Track  # ln(T_m / T_gamma)
-
-
-class State(NamedTuple):
-    x_HII: Array
-    x_HeII: Array
-    x_HeIII: Array
-    T_m: Array
+_CHECKED = np.expm1(np.linspace(0, 9.5, 400))  # redshifts at which a user's curve must be sound
 
 
 def _state(history: "History", z: Array) -> State:
-    """The mean over the zones' baryons."""
-    cosmology, resolution = history.cosmology, history.settings.resolution
-    helium_time, hydrogen_time = helium_clock(resolution).time, hydrogen_clock(resolution).time
-
-    def weighted(zone: Zone) -> State:
-        gas = Gas(cosmology, zone.overdensity)
-        time = gas.time(z)
-        ions = gas.helium * sigmoid(zone.helium.at(helium_time, time))
-        bare = helium_iii_logit(jnp.exp(-time), gas.density(time), gas.helium)
-        T_m = cosmology.T_cmb * (1 + z) * jnp.exp(zone.temperature.at(hydrogen_time, time))
-        x_HII = sigmoid(zone.hydrogen.at(hydrogen_time, time))
-        state = (x_HII, ions * sigmoid(-bare), ions * sigmoid(bare), T_m)
-        return State(*(zone.volume * zone.overdensity * value for value in state))
-
-    return State(*(value.sum(0) for value in jax.vmap(weighted)(history.zones)))
-
-
-def _x_e(history: "History", z: Array) -> Array:
-    state = _state(history, z)
-    return state.x_HII + state.x_HeII + 2 * state.x_HeIII
+    state = mean_state(history.cosmology, history.zones, history.settings.resolution, z)
+    for change in history.changes:
+        factor = 1 + jax.vmap(change)(z.ravel()).reshape(z.shape)
+        state = State(*(factor * x for x in state[:3]), state.T_m)
+    if history.reionization is None:
+        return state
+    return reionize(state, history.reionization, background.helium_abundance(history.cosmology), z)
 
 
 def _electrons(history: "History") -> thomson.Electrons:
-    return thomson.Electrons(history.cosmology, lambda z: _x_e(history, z))
+    edges = EDGES if history.reionization is None else FINE_EDGES
+    return thomson.Electrons(history.cosmology, lambda z: _state(history, z).x_e, edges)
+
+
+def _primordial(history: "History") -> thomson.Electrons:
+    return _electrons(replace(history, reionization=None))
+
+
+def _sound_speed_squared(history: "History", z: Array) -> Array:
+    """k T_m / (mu c^2) (1 - d ln T_m / d ln a / 3), where mu is the mean mass of a particle."""
+    cosmology = history.cosmology
+    state, rise = jax.jvp(lambda z: _state(history, z), (z,), (1 + z,))
+    particles = (1 - cosmology.Yp) * (1 + background.helium_abundance(cosmology) + state.x_e)
+    energy = const.BOLTZMANN * (state.T_m + rise.T_m / 3)
+    return energy * particles / (const.HYDROGEN_MASS * const.C**2)
 
 
 _QUANTITIES: dict[str, Callable[["History", Array], Array]] = {
-    "x_e": _x_e,
+    "x_e": lambda history, z: _state(history, z).x_e,
     "T_m": lambda history, z: _state(history, z).T_m,
     "x_HII": lambda history, z: _state(history, z).x_HII,
     "x_HeII": lambda history, z: _state(history, z).x_HeII,
     "x_HeIII": lambda history, z: _state(history, z).x_HeIII,
     "hubble": lambda history, z: background.hubble(history.cosmology, z),
+    "sound_speed_squared": _sound_speed_squared,
     "optical_depth": lambda history, z: _electrons(history).optical_depth(z),
     "visibility": lambda history, z: _electrons(history).visibility(z),
-    "scales": lambda history, _: _electrons(history).scales(),
+    "scales": lambda history, _: _primordial(history).scales(),
+    "peak": lambda history, _: _primordial(history).visibility_peak(),
 }
-
-
 _SCALES: dict[int, Array] = {}  # by the history's id, since a pytree holds no cache
+
+
+def _in_every_row(history: "History", tree: Any) -> Any:
+    def spread(leaf: Any) -> Any:
+        is_number = eqx.is_array(leaf) or isinstance(leaf, float)
+        return jnp.broadcast_to(leaf, history.ok.shape + jnp.shape(leaf)) if is_number else leaf
+
+    return jax.tree.map(spread, tree)
+
+
+def _numbers(history: "History", name: str, given: ArrayLike) -> Array:
+    """One for each row."""
+    if jnp.shape(values := jnp.asarray(given, float)) not in ((), history.ok.shape):
+        raise ValueError(f"{name} has shape {values.shape}: give one number for each history")
+    return jnp.broadcast_to(values, history.ok.shape)
+
+
+def _checked(history: "History", good: Array, message: Callable[[], str]) -> "History":
+    """Bad input raises an error if it is one concrete row, and else clears its `ok`."""
+    if not is_traced((history.ok, good)) and not history.ok.ndim and history.ok and not good:
+        raise ValueError(message())
+    return replace(history, ok=history.ok & good)
+
+
+@compiled
+def _with_depth(history: "History") -> Tanh:
+    """For a history whose model holds tau in place of its redshift."""
+
+    def row(history: History) -> Tanh:
+        assert isinstance(given := history.reionization, Tanh)
+        return tanh_with_depth(history.cosmology, given.z, given.width)
+
+    return each_row(row, history)
 
 
 @compiled
@@ -92,9 +112,9 @@ def _evaluate(history: "History", quantity: str, z: Array) -> Array:
 
 
 class History(eqx.Module):
-    """The ionization and temperature of the gas at every redshift, with no reionization.
+    """The ionization and temperature of the gas at every redshift.
 
-    Methods take redshifts z >= 0 of any shape, and a batch adds its own axis in front.
+    There is no reionization until `reionized` adds it. Methods take redshifts z >= 0 of any shape, and a batch adds its own axis in front.
 
     Attributes:
         cosmology: What was solved. The default numbers stand in where `ok` is false.
@@ -106,6 +126,8 @@ class History(eqx.Module):
     zones: Zone
     ok: Bool[Array, "*batch"]
     settings: Settings = eqx.field(static=True)
+    changes: tuple[Callable[[Array], Array], ...] = ()
+    reionization: Tanh | Given | None = None
 
     def __hash__(self) -> int:
         """By identity, so that `jax.jit` accepts a bound method."""
@@ -168,7 +190,90 @@ class History(eqx.Module):
     @property
     def r_drag(self) -> Array:
         """The comoving sound horizon at `z_drag`, in Mpc."""
+        return self._scales()[..., 3]
+
+    @property
+    def r_star(self) -> Array:
+        """The comoving sound horizon at `z_star`, in Mpc."""
         return self._scales()[..., 2]
+
+    @property
+    def theta_star(self) -> Array:
+        """The angle of `r_star` on the sky, in radians."""
+        return self._scales()[..., 4]
+
+    @property
+    def z_visibility_peak(self) -> Array:
+        """The redshift at which `visibility` peaks during recombination."""
+        return self._at("peak")
+
+    def sound_speed_squared(self, z: ArrayLike) -> Array:
+        """The baryons' own, over c^2."""
+        return self._at("sound_speed_squared", z)
+
+    def reionized(
+        self, *, tau: ArrayLike | None = None, z: ArrayLike | None = None, x_e: Any = None,
+        width: ArrayLike = 0.5,
+    ) -> "History":  # fmt: skip
+        """This history with reionization, in place of any that it had. Give one of the first three.
+
+        T_m, `z_star`, `z_drag` and the horizons stay as they are.
+
+        Args:
+            tau: The optical depth of CAMB's default tanh model, with helium's second reionization.
+            z: The midpoint of that model.
+            x_e: Your own electrons from reionization: a callable pytree of z that is 0 before it,
+                or a table `(z, x_e)`.
+            width: Of the tanh model, in z.
+        """
+        if sum(given is not None for given in (tau, z, x_e)) != 1:
+            raise ValueError("reionized takes one of tau, z and x_e")
+        if x_e is not None:
+            curve = as_curve("x_e", x_e, below=None)
+            values = jax.vmap(curve)(_CHECKED)
+            most = 1.001 + 2 * background.helium_abundance(self.cosmology)
+            good = (values >= 0).all() & (values.max() <= most) & (values[-1] < 1e-6)
+            history = replace(self, reionization=_in_every_row(self, Given(curve)))
+            return _checked(
+                history, good, lambda: f"x_e must be from 0 to {most:.3f}, and 0 early on"
+            )
+        widths, name, given = (
+            _numbers(self, "width", width),
+            *(("z", z) if tau is None else ("tau", tau)),
+        )
+        narrow = (widths >= 0.1) & (widths <= 5)
+        history = _checked(self, narrow, lambda: f"width = {width} is outside its range 0.1 to 5")
+        model = Tanh(_numbers(self, name, given), jnp.where(narrow, widths, 0.5))  # pyright: ignore[reportArgumentType]
+        if tau is not None:
+            model = _with_depth(replace(self, reionization=model))
+
+        def message() -> str:
+            ends = (Tanh(jnp.asarray(end), widths) for end in REDSHIFT_RANGE)
+            low, high = (end.z if tau is None else tanh_depth(self.cosmology, end) for end in ends)
+            return f"{name} = {given} is outside its range {low:.3g} to {high:.3g}"
+
+        good = (model.z >= REDSHIFT_RANGE[0]) & (model.z <= REDSHIFT_RANGE[1])
+        model = Tanh(jnp.where(good, model.z, 8.0), model.width)
+        return _checked(replace(history, reionization=model), good, message)
+
+    @property
+    def z_reionization(self) -> Array:
+        """The midpoint of the tanh model that `reionized` added."""
+        if not isinstance(self.reionization, Tanh):
+            raise ValueError("z_reionization needs reionized(tau=...) or reionized(z=...)")
+        return jnp.where(self.ok, self.reionization.z, jnp.nan)
+
+    def perturbed(self, change: Any) -> "History":
+        """This history with its primordial x_e times 1 + change(z), and all that follows from it.
+
+        `change` is a callable pytree, or a table `(z, change)` that is 0 outside its rows. Every
+        ion changes alike, and T_m stays.
+        """
+        curve = as_curve("change", change, below=0.0)
+        values = jax.vmap(curve)(_CHECKED)
+        history = replace(self, changes=(*self.changes, _in_every_row(self, curve)))
+        good = (jnp.isfinite(values) & (values > -1)).all()
+        return _checked(history, good, lambda: "change must be finite, and above -1")
 
     def photons(self, atom: str = "helium") -> Photons:
         """The spectrum and escape probabilities of "helium" or "hydrogen".

@@ -20,7 +20,7 @@ from ..populations.gas import Gas
 from ..populations.network import Record
 from ..populations.stage import Stage, Stages, helium_stage, stages
 from ..settings import Helium, Settings
-from ..universe import validity
+from ..universe import background, validity
 from ..universe.cosmology import Cosmology
 
 
@@ -31,7 +31,8 @@ class Photons(eqx.Module):
 
     Attributes:
         z: The redshift of each time step, falling.
-        frequency: The centre of each cell of the frequency grid, in Hz.
+        frequency: The centre of each cell of the frequency grid, in Hz. If the constants
+            vary, the grid moves with the lines, and this is where it lies at the middle step.
         lines: The names of the lines.
     """
 
@@ -109,7 +110,10 @@ def _escape_probability(photons: Photons, line: str, z: Array) -> Array:
     i, level = next((i, level) for i, level in enumerate(photons.levels) if level.name == line)
 
     def row(photons: Photons) -> Array:
-        rate = level.rate * photons.gas.cosmology.alpha_ratio**level.alpha_power
+        rate = (
+            level.rate
+            * background.constants(photons.gas.cosmology, photons.z)[0] ** level.alpha_power
+        )
         excess = photons.record.populations[:, i]
         escape = photons.record.rates[:, i] / (rate * jnp.where(excess == 0, 1.0, excess))
         return _in_time(photons, escape, z)
@@ -123,7 +127,9 @@ def _spectrum(photons: Photons, z: Array) -> Array:
 
 
 def _frequency(stage: Stage, gas: Gas) -> Array:
-    return stage.radiation.energies() * const.HERTZ_PER_KELVIN * gas.energy_scale
+    middle = gas.redshift(stage.clock.time[len(stage.clock.time) // 2])
+    energy = background.energy_scale(gas.cosmology, middle)
+    return stage.radiation.energies() * const.HERTZ_PER_KELVIN * energy
 
 
 @compiled

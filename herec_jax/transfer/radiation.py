@@ -5,6 +5,7 @@ are in today's atomic units, in which a change of the constants of nature mostly
 """
 
 from abc import abstractmethod
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import equinox as eqx
@@ -58,6 +59,13 @@ class Radiation(eqx.Module):
     @abstractmethod
     def scales(self, constants: Constants) -> Any:
         """What `respond` needs to know of the constants of nature."""
+
+    def scales_in_time(self, constants: Constants) -> tuple[Callable[[Any], Any], Any]:
+        """A function that gives a step its scales, and its input at every step."""
+        if jnp.ndim(constants.alpha):
+            return self.scales, constants
+        steady = self.scales(constants)
+        return lambda _: steady, None
 
     def empty(self) -> Spectrum:
         """The blackbody."""

@@ -8,14 +8,9 @@ from jaxtyping import Array, ArrayLike
 from .. import constants as const
 from .cosmology import Cosmology
 from .expansion import HubbleTable
+from .neutrinos import DECOUPLED, SHARE, TEMPERATURE, energy_ratio
 
-# As in CAMB, the massive neutrino is one of three that share the standard N_eff through their
-# temperature. Its energy is a trapezoid sum in the logarithm of momentum over temperature.
-_MASSIVE_SHARE = 3.044 / 3
-_NEUTRINO_TEMPERATURE = (4 / 11) ** (1 / 3) * _MASSIVE_SHARE**0.25
-_MOMENTA = np.exp(np.arange(-3.6, 3.3, 0.4))
-_FERMI_DIRAC = _MOMENTA**3 / (np.exp(_MOMENTA) + 1)
-_FERMI_DIRAC /= _FERMI_DIRAC @ _MOMENTA
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(12)
 
 
 def photon_density(cosmology: Cosmology) -> Array:
@@ -25,7 +20,8 @@ def photon_density(cosmology: Cosmology) -> Array:
 
 def hydrogen_density(cosmology: Cosmology) -> Array:
     """Hydrogen nuclei per cm^3 today."""
-    return (1 - cosmology.Yp) * cosmology.omega_b * const.CRITICAL_DENSITY / const.HYDROGEN_MASS
+    mass = (1 - cosmology.Yp) * cosmology.omega_b * const.CRITICAL_DENSITY
+    return cosmology.n_H_ratio * mass / const.HYDROGEN_MASS
 
 
 def helium_abundance(cosmology: Cosmology) -> Array:
@@ -33,22 +29,26 @@ def helium_abundance(cosmology: Cosmology) -> Array:
     return cosmology.Yp / (const.HELIUM_MASS_RATIO * (1 - cosmology.Yp))
 
 
+def dark_matter_density(cosmology: Cosmology) -> Array:
+    """Its energy today, in eV/cm^3."""
+    return cosmology.omega_cdm * const.CRITICAL_DENSITY * const.C**2 / const.ELECTRON_VOLT
+
+
 def annihilation_power(cosmology: Cosmology) -> Array:
     """Injected today in eV/cm^3/s, per unit of `p_ann`. It grows as (1 + z)^6."""
-    dark_matter = cosmology.omega_cdm * const.CRITICAL_DENSITY * const.C**2 / const.ELECTRON_VOLT
-    return dark_matter**2 / 1e9
+    return dark_matter_density(cosmology) ** 2 / 1e9
 
 
 def _matter_and_radiation(cosmology: Cosmology, z: Array) -> Array:
     """Their density in units of the critical one for h = 1."""
     # With N_eff below one species all of it is massive. The corner is rounded off over 0.02.
-    massive = _MASSIVE_SHARE - 0.02 * jax.nn.softplus((_MASSIVE_SHARE - cosmology.N_eff) / 0.02)
-    mass = (
-        cosmology.m_nu * const.KELVIN_PER_EV / (_NEUTRINO_TEMPERATURE * cosmology.T_cmb * (1 + z))
-    )
-    energy = (_FERMI_DIRAC * jnp.sqrt(_MOMENTA**2 + mass[..., None] ** 2)).sum(-1)
-    neutrinos = 7 / 8 * (4 / 11) ** (4 / 3) * (cosmology.N_eff + massive * (energy - 1))
-    radiation = photon_density(cosmology) * (1 + neutrinos) * (1 + z) ** 4
+    massive = SHARE - 0.02 * jax.nn.softplus((SHARE - cosmology.N_eff) / 0.02)
+    T = cosmology.T_cmb * (1 + z)
+    energy = energy_ratio(cosmology.m_nu * const.KELVIN_PER_EV / (TEMPERATURE * T))
+    species = cosmology.N_eff + massive * (energy - 1)
+    if (others := cosmology.neutrinos) is not None:
+        species += (others.energies(T) - others.shares()).sum(-1)
+    radiation = photon_density(cosmology) * (1 + 7 / 8 * DECOUPLED**4 * species) * (1 + z) ** 4
     return radiation + (cosmology.omega_b + cosmology.omega_cdm) * (1 + z) ** 3
 
 
@@ -73,3 +73,31 @@ def hubble(cosmology: Cosmology, z: ArrayLike) -> Array:
     last = expansion.z.max()
     growth = _matter_and_radiation(cosmology, z) / _matter_and_radiation(cosmology, last)
     return expansion(jnp.where(z < last, z, last)) * jnp.where(z < last, 1.0, jnp.sqrt(growth))
+
+
+def age(cosmology: Cosmology, z: ArrayLike) -> Array:
+    """The time since the big bang in s, by Gauss's rule in the root of the scale factor."""
+    root = (1 + _NODES) / 2
+    earlier = (1 + jnp.asarray(z))[..., None] / root**2 - 1
+    return (_WEIGHTS / (root * const.KM_S_MPC * hubble(cosmology, earlier))).sum(-1)
+
+
+def constants(cosmology: Cosmology, z: ArrayLike) -> tuple[Array, Array]:
+    """alpha and m_e over their standard values: single numbers, unless they vary."""
+    if cosmology.constants is None:
+        return cosmology.alpha_ratio, cosmology.m_e_ratio
+    z = jnp.asarray(z, float)
+    alpha, m_e = (jnp.reshape(x, z.shape) for x in jax.vmap(cosmology.constants)(z.ravel()))
+    return cosmology.alpha_ratio * alpha, cosmology.m_e_ratio * m_e
+
+
+def energy_scale(cosmology: Cosmology, z: ArrayLike) -> Array:
+    """The Rydberg over its standard value."""
+    alpha, m_e = constants(cosmology, z)
+    return alpha**2 * m_e
+
+
+def thomson_ratio(cosmology: Cosmology, z: ArrayLike) -> Array:
+    """The Thomson cross section over its standard value."""
+    alpha, m_e = constants(cosmology, z)
+    return (alpha / m_e) ** 2

@@ -1,6 +1,6 @@
 """The parameters of a universe, and their supported ranges."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import equinox as eqx
@@ -11,7 +11,9 @@ from jaxtyping import Array, ArrayLike
 
 from ..constants import ELECTRON_VOLT, H_TWO_PHOTON_RATE, C
 from ..errors import unknown
+from .efficiency import EfficiencyTable
 from .expansion import HubbleTable
+from .neutrinos import Neutrinos
 
 
 class Parameter(NamedTuple):
@@ -40,9 +42,16 @@ PARAMETERS = {
     "delta_1": Parameter(0.1, 0.05, 0.9, "density of the thin zone over the mean"),
     "delta_2": Parameter(1.0, 0.5, 2.0, "density of the middle zone over the mean"),
     "f_2": Parameter(1 / 3, 0.0, 0.9, "volume fraction of the middle zone"),
+    "decay_fraction": Parameter(
+        0.0, 0.0, 1.0, "share of the dark matter's energy that decay frees"
+    ),
+    "decay_rate": Parameter(0.0, 0.0, 1e-6, "rate of that decay, 1/s"),
+    "n_H_ratio": Parameter(1.0, 0.9, 1.1, "density of nuclei over that which omega_b implies"),
 }
+# The fields that are not numbers. Each is None, or a pytree that all rows of a batch share.
+MODELS = ("expansion", "deposition", "efficiency", "constants", "neutrinos")
 
-Deposition = Callable[[Array, Array], tuple[ArrayLike, ArrayLike, ArrayLike]]
+Deposition = Callable[..., Sequence[ArrayLike]]
 
 
 def check_range(name: str, value: float) -> None:
@@ -53,6 +62,8 @@ def check_range(name: str, value: float) -> None:
     message = f"{name} = {value:.12g} is outside its range {low:g} to {high:g} ({meaning})"
     if name in ("Yp", "h") and value > 5 and low <= value / 100 <= high:
         message += f"; did you mean {value / 100:g}?"
+    elif name == "m_nu" and value > high:
+        message += "; give a heavier one as `neutrinos`"
     elif name == "p_ann" and value > 1e-15:
         converted = value * 1e6 * 1e9 * ELECTRON_VOLT / C**2 / 1e3  # a GeV in kg
         message += f"; this is a mix-up of units: {value:g} m^3/s/kg is {converted:.3g} cm^3/s/GeV"
@@ -75,7 +86,7 @@ def _number(name: str, value: Any) -> Any:
     return float(array)
 
 
-def _pytree(name: str, function: Any) -> Any:
+def as_pytree(name: str, function: Any) -> Any:
     """A callable whose leaves are arrays, so that it can cross `jit`."""
     if function is None:
         return None
@@ -108,8 +119,18 @@ class Cosmology(eqx.Module):
         delta_2: Density of its middle zone over the mean.
         f_2: Volume fraction of its middle zone.
         expansion: Your own H(z) in km/s/Mpc: a callable pytree, or a table `(z, H)`.
-        deposition: Your own energy deposition: a callable pytree that takes `(z, x_e)` and returns
-            the power into ionization, excitation and heat, each in eV/cm^3/s.
+        deposition: Your own energy deposition: a callable pytree that takes `(z, x_e)`, or
+            `(z, x_e, T_m)`, and returns powers in eV/cm^3/s. Five go into H ionization, He
+            ionization, Lyman-alpha, heat and the continuum; three into the first, third and fourth.
+        decay_fraction: The share of the dark matter's energy that its decay injects in the end.
+        decay_rate: The rate of that decay, in 1/s.
+        n_H_ratio: The density of nuclei over that which `omega_b` implies, for adapters to codes
+            that take another mass for hydrogen.
+        efficiency: How the power of `p_ann` and decay is deposited: a function like `deposition`
+            that returns fractions of it, or a table `(z, f)`.
+        constants: A callable pytree from z to further factors on `(alpha_ratio, m_e_ratio)`.
+        neutrinos: `Neutrinos`, or a list of masses in eV. Giving them sets `m_nu` to 0, unless that
+            is given too.
     """
 
     Yp: Any
@@ -132,16 +153,33 @@ class Cosmology(eqx.Module):
     f_2: Any
     expansion: Callable[[Array], Array] | None
     deposition: Deposition | None
+    decay_fraction: Any = 0.0  # the defaults serve pickles that lack these fields
+    decay_rate: Any = 0.0
+    n_H_ratio: Any = 1.0
+    efficiency: Deposition | None = None
+    constants: Callable[[Array], tuple[ArrayLike, ArrayLike]] | None = None
+    neutrinos: Neutrinos | None = None
 
-    def __init__(self, *, expansion: Any = None, deposition: Any = None, **numbers: Any):
+    def __init__(
+        self, *, expansion: Any = None, deposition: Any = None, efficiency: Any = None,
+        constants: Any = None, neutrinos: Any = None, **numbers: Any,
+    ):  # fmt: skip
         for name in numbers.keys() - PARAMETERS.keys():
-            raise ValueError(unknown("parameter", name, [*PARAMETERS, "expansion", "deposition"]))
+            raise ValueError(unknown("parameter", name, [*PARAMETERS, *MODELS]))
+        if neutrinos is not None:
+            numbers.setdefault("m_nu", 0.0)
+            neutrinos = neutrinos if isinstance(neutrinos, Neutrinos) else Neutrinos(neutrinos)
         for name, parameter in PARAMETERS.items():
             setattr(self, name, _number(name, numbers.get(name, parameter.default)))
         if not (expansion is None or callable(expansion)):
             expansion = HubbleTable.from_columns(expansion)
-        self.expansion = _pytree("expansion", expansion)
-        self.deposition = _pytree("deposition", deposition)
+        if isinstance(efficiency, tuple | list) and len(efficiency) == 2:
+            efficiency = EfficiencyTable(*efficiency)
+        self.expansion = as_pytree("expansion", expansion)
+        self.deposition = as_pytree("deposition", deposition)
+        self.efficiency = as_pytree("efficiency", efficiency)
+        self.constants = as_pytree("constants", constants)
+        self.neutrinos = neutrinos
 
     def numbers(self) -> dict[str, Any]:
         """The numerical parameters by name."""
@@ -149,8 +187,10 @@ class Cosmology(eqx.Module):
 
     def replace(self, **changes: Any) -> "Cosmology":
         """A copy with some fields changed."""
-        functions = {"expansion": self.expansion, "deposition": self.deposition}
-        return Cosmology(**(self.numbers() | functions | changes))
+        fields = self.numbers() | {name: getattr(self, name) for name in MODELS}
+        if changes.get("neutrinos") is not None:
+            del fields["m_nu"]
+        return Cosmology(**(fields | changes))
 
     def __repr__(self) -> str:
         def text(value: Any) -> str:
@@ -166,7 +206,5 @@ class Cosmology(eqx.Module):
             for name, value in self.numbers().items()
             if name in usual or text(value) != text(PARAMETERS[name].default)
         }
-        shown |= {
-            n: text(f) for n in ("expansion", "deposition") if (f := getattr(self, n)) is not None
-        }
+        shown |= {n: text(f) for n in MODELS if (f := getattr(self, n)) is not None}
         return f"Cosmology({', '.join(f'{name}={value}' for name, value in shown.items())})"

@@ -11,11 +11,13 @@ from ..compilation import is_traced
 from . import background, clumping
 from .cosmology import PARAMETERS, Cosmology, check_range
 from .expansion import LATEST_START, HubbleTable
+from .neutrinos import SHARE
 
 HIGHEST_REDSHIFT = 1e11
 _HOTTEST = 12000.0  # K: above the start of every clock
 # Any value of these in range is harmless. Judged alone, they stay shared by the rows of a batch.
-_HARMLESS = ("A_2s1s", "alpha_ratio", "m_e_ratio", "p_ann", "T_cmb")
+_HARMLESS = ("A_2s1s", "alpha_ratio", "m_e_ratio", "p_ann", "T_cmb", "decay_fraction", "decay_rate")
+_LOG_STRETCH, _FASTEST_CHANGE = np.arange(0, 9.0, 0.01), 0.5  # ln(1 + z); d ln Rydberg / d that
 _REDSHIFTS = np.expm1(np.concatenate([np.linspace(0, 3, 61), np.linspace(3.25, 9.5, 26)]))
 
 
@@ -27,7 +29,7 @@ def require_float64() -> None:
 
 
 def _highest_redshift(cosmology: Cosmology) -> Array:
-    return _HOTTEST * cosmology.alpha_ratio**2 * cosmology.m_e_ratio / cosmology.T_cmb - 1
+    return _HOTTEST * background.energy_scale(cosmology, 4000.0) / cosmology.T_cmb - 1
 
 
 def _covered(cosmology: Cosmology) -> Array | bool:
@@ -42,12 +44,40 @@ def _expanding(cosmology: Cosmology) -> Bool[Array, " z"]:
     return jnp.isfinite(hubble) & (hubble > 0)
 
 
+def _massive_share(cosmology: Cosmology) -> Array:
+    assert cosmology.neutrinos is not None
+    return cosmology.neutrinos.shares().sum() + SHARE * (cosmology.m_nu > 0)
+
+
+def _neutrinos_fit(cosmology: Cosmology) -> Array | bool:
+    if cosmology.neutrinos is None:
+        return True
+    return cosmology.neutrinos.in_range() & (_massive_share(cosmology) <= cosmology.N_eff + 0.05)
+
+
+def _gentle_constants(cosmology: Cosmology) -> Bool[ArrayLike, " z"]:
+    """In range while the atoms recombine, and slow enough for the clock to run on steadily."""
+    if cosmology.constants is None:
+        return np.ones(1, bool)
+    if np.shape(jax.tree.leaves(jax.eval_shape(cosmology.constants, jnp.ones(())))) != (2,):
+        raise ValueError("constants(z) must return two numbers, alpha_ratio and m_e_ratio")
+    z, good = np.expm1(_LOG_STRETCH), True
+    ratios = background.constants(cosmology, z)
+    for name, ratio in zip(("alpha_ratio", "m_e_ratio"), ratios, strict=True):
+        _, low, high, _ = PARAMETERS[name]
+        good &= (ratio > 0) & (((ratio >= low) & (ratio <= high)) | (z < 500))
+    energy = background.energy_scale(cosmology, z)
+    change = jnp.diff(jnp.log(energy), prepend=jnp.log(energy[:1])) / _LOG_STRETCH[1]
+    return good & (jnp.abs(change) <= _FASTEST_CHANGE) & (energy[0] < cosmology.T_cmb)
+
+
 def sanitize(cosmology: Cosmology) -> tuple[Cosmology, Bool[Array, ""]]:
     """The cosmology, or the default one in place of a bad one, and whether it was good.
 
     Solving a harmless stand-in keeps NaN out of the gradients that a batch shares.
     """
     good = _covered(cosmology) & clumping.possible(cosmology) & _expanding(cosmology).all()
+    good &= _neutrinos_fit(cosmology) & _gentle_constants(cosmology).all()
     numbers, in_range = cosmology.numbers(), {}
     for name, value in numbers.items():
         _, low, high, _ = PARAMETERS[name]
@@ -72,6 +102,20 @@ def explain(cosmology: Cosmology) -> None:
         raise ValueError(
             f"expansion covers z = {table.z.min():g} to {table.z.max():g}, and must cover "
             f"0 to {np.ceil(_highest_redshift(cosmology)):g}"
+        )
+    if (neutrinos := cosmology.neutrinos) is not None and not _neutrinos_fit(cosmology):
+        type(neutrinos)(*jax.tree.leaves(neutrinos))  # raises for a value out of range
+        raise ValueError(
+            f"the massive neutrinos count {_massive_share(cosmology):.4g} toward N_eff, which is "
+            f"only {cosmology.N_eff:g}: N_eff includes them"
+        )
+    if not (gentle := np.asarray(_gentle_constants(cosmology))).all():
+        z = np.expm1(_LOG_STRETCH[gentle.argmin()])
+        alpha, m_e = background.constants(cosmology, z)
+        raise ValueError(
+            f"constants gives alpha_ratio = {alpha:g} and m_e_ratio = {m_e:g} at z = {z:.3g}: above "
+            "z = 500 they must be within 0.9 to 1.1 and 0.8 to 1.2, and alpha^2 m_e must change "
+            f"smoothly, no faster than (1 + z)^{_FASTEST_CHANGE:g}"
         )
     if not (expanding := np.asarray(_expanding(cosmology))).all():
         z = _REDSHIFTS[expanding.argmin()]

@@ -1,0 +1,55 @@
+"""Deposition efficiencies given as a table."""
+
+from typing import Any
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float
+
+from ..compilation import is_traced
+
+
+class EfficiencyTable(eqx.Module):
+    """f(z), the deposited over the injected power, as DarkHistory and ExoCLASS tabulate it.
+
+    It is linear in ln(1 + z) between the rows, which may come in any order, and holds its end
+    values outside them. Gradients flow to `f`.
+
+    Attributes:
+        z: The redshifts. DarkHistory's `rs` is 1 + z.
+        f: A row for each, with five columns: H ionization, He ionization, Lyman-alpha, heat and
+            continuum. One column is a total, shared out as without a table.
+    """
+
+    z: Float[Array, " row"]
+    f: Float[Array, "row *channel"]
+
+    def __init__(self, z: Any, f: Any):
+        z, f = (jnp.asarray(x, float) if is_traced(x) else np.asarray(x, float) for x in (z, f))
+        if z.ndim != 1 or z.size < 2 or f.shape not in (z.shape, (z.size, 5)):
+            raise ValueError(
+                f"efficiency needs 2 or more z, and 1 or 5 values of f for each, not shapes "
+                f"{z.shape} and {f.shape}"
+            )
+        for name, values in (("z", z), ("f", f)):
+            if (
+                not is_traced(values)
+                and (bad := values[~(np.isfinite(values) & (values >= 0))]).size
+            ):
+                raise ValueError(f"efficiency has {name} = {bad[0]:g}, which must be 0 or more")
+        if not is_traced(z) and np.unique(z).size < z.size:
+            raise ValueError("efficiency lists a redshift more than once")
+        self.z, self.f = z, f  # pyright: ignore[reportAttributeAccessIssue]
+
+    def __call__(self, z: Array, x_e: Array) -> tuple[Array, ...]:
+        order = jnp.argsort(self.z)
+        nodes, columns = jnp.log1p(self.z)[order], jnp.asarray(self.f)[order].T
+        if columns.ndim > 1:
+            return tuple(jnp.interp(jnp.log1p(z), nodes, column) for column in columns)
+        total, neutral = (
+            jnp.interp(jnp.log1p(z), nodes, columns),
+            jax.nn.softplus(1e8 * (1 - x_e)) / 1e8,
+        )
+        return total * neutral / 3, total * neutral / 3, total * (1 - 2 * neutral / 3)
