@@ -81,7 +81,8 @@ def is_tuned() -> bool:
     return _WHOLE_LOOPS in os.environ.get("XLA_FLAGS", "")
 
 
-def _started() -> bool:
+def has_started() -> bool:
+    """Whether JAX has made its first array."""
     bridge = sys.modules.get("jax._src.xla_bridge")
     return getattr(bridge, "backends_are_initialized", bool)()
 
@@ -110,7 +111,7 @@ def tune_cpu() -> bool:
     """
     if is_tuned():
         return True
-    if _started():
+    if has_started():
         message = "tune_cpu() came too late and did nothing: call it before JAX makes any array"
         warnings.warn(message, RuntimeWarning, stacklevel=2)
         return False

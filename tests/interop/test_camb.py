@@ -6,9 +6,10 @@ import herec_jax as hr
 from herec_jax.interop.camb import from_camb, recalibrate
 
 
-def test_cosmology_from_camb_gives_the_same_history(planck):
+def test_cosmology_from_camb_gives_the_same_history():
     params, z = camb.set_params(H0=67.36, ombh2=0.02237, omch2=0.12, YHe=0.245), [1900, 1100, 10]
-    assert_allclose(hr.solve(from_camb(params)).x_e(z), planck.x_e(z), rtol=1e-6)
+    expected = hr.solve(hr.Cosmology(n_H_ratio=1.6735328 / 1.673575))  # the masses of hydrogen
+    assert_allclose(hr.solve(from_camb(params)).x_e(z), expected.x_e(z), rtol=1e-6)
     assert from_camb(params).m_nu == 0.06
 
 

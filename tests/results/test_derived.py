@@ -6,7 +6,7 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from peers import camb_params
+from peers import camb_params, class_result
 
 import herec_jax as hr
 
@@ -26,10 +26,10 @@ def test_the_visibility_peaks_where_it_is_said_to(planck):
     assert abs(z[1] - results.redshift_at_conformal_time(results.tau_maxvis)) < 1
 
 
-def test_the_sound_speed_agrees_with_camb(planck):
-    z = np.geomspace(20, 8000, 60)
-    theirs = camb.get_background(camb_params()).get_background_redshift_evolution(z, ["cs2b"])
-    assert_allclose(planck.sound_speed_squared(z), theirs["cs2b"], rtol=3e-3)
+def test_the_sound_speed_agrees_with_class(planck):
+    theirs = class_result().get_thermodynamics()
+    z, speed = (theirs[name][(theirs["z"] > 20) & (theirs["z"] < 8000)] for name in ("z", "c_b^2"))
+    assert_allclose(planck.sound_speed_squared(z), speed, rtol=3e-3)
 
 
 @pytest.mark.parametrize("tau", [0.03, 0.054, 0.2])
