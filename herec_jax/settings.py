@@ -158,3 +158,6 @@ class Settings(_Options):
             Hydrogen(shells=8, electron_scattering="kernel", quadrupole=True, kernel_range="all"),
             resolution=2.0,
         )
+
+
+PRESETS = {"default": Settings, "fast": Settings.fast, "reference": Settings.reference}
