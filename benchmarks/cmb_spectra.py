@@ -1,5 +1,6 @@
 """The C_l figures, from ABCMB with our history. Needs the extras abcmb, camb and plot."""
 
+import sys
 from pathlib import Path
 
 import camb
@@ -10,7 +11,7 @@ import numpy as np
 from abcmb.main import Model
 
 import herec_jax as hr
-from herec_jax.interop.abcmb import REDSHIFTS, RecModel, as_abcmb_output, use_herec
+from herec_jax.interop.abcmb import REDSHIFTS, RecModel, as_abcmb_output, table_grid, use_herec
 
 FIGURES = Path(__file__).parents[1] / "docs" / "figures"
 POINT = {"h": 0.71, "omega_b": 0.02218, "omega_cdm": 0.10889, "Neff": 3.046}
@@ -34,10 +35,10 @@ def spectra(Yp, x_e, T_m):
     return np.array([output.ClTT, output.ClEE])
 
 
-def ours(Yp, **helium):
+def ours(Yp, z=REDSHIFTS, **helium):
     cosmology = hr.Cosmology(Yp=Yp, h=0.71, omega_b=0.02218, omega_cdm=0.10889, N_eff=3.046, m_nu=0)
     history = hr.solve(cosmology, hr.Settings(hr.Helium(**helium)))
-    return spectra(Yp, history.x_e(REDSHIFTS), history.T_m(REDSHIFTS))
+    return spectra(Yp, history.x_e(z), history.T_m(z))
 
 
 def planck_era_recfast(Yp):
@@ -72,6 +73,11 @@ def differences():
     figure.savefig(FIGURES / "cl_differences.png", dpi=90)
 
 
+def convergence():
+    change = np.abs(ours(0.245) / ours(0.245, table_grid(4 * REDSHIFTS.size)[1]) - 1).max(1)
+    print(f"against a table four times as fine, TT and EE differ by {change}", flush=True)
+
+
 def derivative():
     def both(Yp):
         output = model(POINT | {"YHe": Yp})
@@ -96,5 +102,5 @@ def derivative():
 
 
 if __name__ == "__main__":
-    derivative()
-    differences()
+    for name in sys.argv[1:] or ("convergence", "derivative", "differences"):
+        globals()[name]()

@@ -52,3 +52,13 @@ def test_derivatives_pass_through_the_adapter(model):
     Yp = params["YHe"]
     slope = jax.jvp(x_e, (Yp,), (0 * Yp + 1,))[1]
     assert_allclose(slope, (x_e(Yp + 1e-4) - x_e(Yp - 1e-4)) / 2e-4, rtol=1e-4)
+
+
+def test_our_fields_are_used_or_refused(model):
+    x_e, _ = as_abcmb_sees_it(model, parameters(model, omega_cdm=0.15, p_ann=1e-27))
+    assert_allclose(
+        x_e, hr.solve(hr.Cosmology(omega_cdm=0.15, p_ann=1e-27, m_nu=0)).x_e(Z), rtol=5e-5
+    )
+    for name in ("m_e_ratio", "Yp", "N_eff"):
+        with pytest.raises(ValueError, match=name):
+            as_abcmb_sees_it(model, parameters(model) | {name: 1.0})
