@@ -9,6 +9,7 @@ import pytest
 EXAMPLES = Path(__file__).parents[1] / "examples"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["quick_start", "gradients_and_batches"])
 def test_notebooks_run_and_draw(name):
     notebook = nbformat.read(EXAMPLES / f"{name}.ipynb", as_version=4)
@@ -17,6 +18,7 @@ def test_notebooks_run_and_draw(name):
     assert sum("image/png" in output.get("data", {}) for output in outputs) >= 2
 
 
+@pytest.mark.slow
 def test_inference_recovers_the_truth():
     example = runpy.run_path(str(EXAMPLES / "inference.py"))
     data, truth = example["mock_data"](), example["TRUTH"]
@@ -26,3 +28,18 @@ def test_inference_recovers_the_truth():
     assert (abs(draws.mean(0) - best) < 0.5 * errors).all()
     np.testing.assert_allclose(draws.std(0), errors, rtol=0.3)
     assert ((draws.min(0) < truth) & (truth < draws.max(0))).all()
+
+
+@pytest.mark.slow
+def test_one_step_of_the_fit_to_act():
+    example = runpy.run_path(str(EXAMPLES / "act_dr6.py"))
+    point = {name: start for name, (start, _) in example["STANDARD"].items()} | {"YHe": 0.27}
+    here, to_step, errors = example["gauss_newton"](point, {"YHe": 5e-3, "A_act": 1e-3})
+    after = dict(point, YHe=0.27 + to_step[0] @ here, A_act=1 + to_step[1] @ here)
+    D_l = example["spectra"](after)
+    there = example["residuals"](after, D_l)
+    assert abs(after["YHe"] - 0.245) < 3 * errors[0] < 0.02
+    assert there @ there < here @ here - 20
+    np.testing.assert_allclose(
+        there @ there, -2 * example["LIKELIHOOD"].log_like(after | {"Dl": D_l})
+    )
