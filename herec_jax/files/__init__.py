@@ -1,7 +1,9 @@
 """One reader for each format that people bring, and the writers."""
 
 from .cosmorec import read_cosmorec
+from .efficiency import read_efficiency
+from .expansion import read_expansion
 from .ini import read_ini
-from .tables import read_expansion, read_sweep
+from .tables import read_sweep
 
-__all__ = ["read_cosmorec", "read_expansion", "read_ini", "read_sweep"]
+__all__ = ["read_cosmorec", "read_efficiency", "read_expansion", "read_ini", "read_sweep"]

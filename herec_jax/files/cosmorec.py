@@ -1,15 +1,18 @@
-"""CosmoRec's parameter file: 26 values, read by position."""
+"""CosmoRec's parameter files: 26 values read by position, or keys and values since version 3."""
 
 import re
+from collections.abc import Iterable
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..settings import Helium, Hydrogen, Settings
-from ..universe import background
-from ..universe.cosmology import Cosmology
+from ..universe.cosmology import PARAMETERS, Cosmology
 from .conventions import omega_from_Omega
+from .entries import File, read_entries
+from .keys import keys_of, refusal
+from .reading import Reading, helium_from_bbn, p_ann_of
 from .text import number, read_lines, to_number, without_comment
 
 MOST_REDSHIFTS = 1_000_000
@@ -33,6 +36,18 @@ _SWITCHES = {
     "two_photon": range(11),
     "raman": range(11),
 }
+# Version 3's key for each value, and what stands in if it is missing.
+_KEYS = {
+    "redshifts": ("nzpts", 3000), "z_first": ("zstart", 3000), "z_last": ("zend", 0),
+    "Yp": ("Yp", None), "T0": ("T0", None), "Omega_m": ("Omega_m", None),
+    "Omega_b": ("Omega_b", None), "Omega_Lambda": ("Omega_L", 0), "Omega_k": ("Omega_k", 0),
+    "h": ("h100", None), "N_nu": ("N_eff", None), "f_ann": ("f_ann", 0), "A_2s1s": ("A2s1s", 0),
+    "hydrogen_shells": ("number of hydrogen shells", 3), "n_max": ("nS for effective HI rates", 500),
+    "helium_shells": ("number of helium shells", 2), "absorption": ("HI absorption", 2),
+    "intercombination": ("spin forbidden transitions", 1), "feedback": ("HeI feedback setting", 0),
+    "transfer": ("run HI PDE part", 1), "corrections_2s": ("correction to 2s-1s channel", 2),
+    "two_photon": ("nS two-photon decays", 3), "raman": ("nS Raman-scattering", 2),
+}  # fmt: skip
 
 
 class CosmoRecRun(NamedTuple):
@@ -43,6 +58,14 @@ class CosmoRecRun(NamedTuple):
     z: np.ndarray  # falling
     output: Path
     notes: list[str]
+
+
+def _checked(name: str, word: str, label: str, where: str) -> float:
+    value = number(word, label, where)
+    if name in _SWITCHES and not (value.is_integer() and int(value) in _SWITCHES[name]):
+        low, high = _SWITCHES[name][0], _SWITCHES[name][-1]
+        raise ValueError(f"{where}: {label} is {word}, not an integer from {low} to {high}")
+    return value
 
 
 def _values(path: Path) -> tuple[dict[str, float], list[str]]:
@@ -57,12 +80,7 @@ def _values(path: Path) -> tuple[dict[str, float], list[str]]:
         raise ValueError(f"{path} has {len(words)} values, and a CosmoRec parameter file has 26")
     values = {}
     for i, (name, (word, where)) in enumerate(zip(_NAMES, words, strict=False), start=1):
-        values[name] = value = number(word, f"value {i} ({name})", where)
-        if name in _SWITCHES and not (value.is_integer() and int(value) in _SWITCHES[name]):
-            low, high = _SWITCHES[name][0], _SWITCHES[name][-1]
-            raise ValueError(
-                f"{where}: value {i} ({name}) is {word}, not an integer from {low} to {high}"
-            )
+        values[name] = _checked(name, word, f"value {i} ({name})", where)
     (folder, where), (suffix, _) = words[len(_NAMES) : len(_NAMES) + 2]
     if to_number(folder) is not None:
         raise ValueError(
@@ -71,33 +89,31 @@ def _values(path: Path) -> tuple[dict[str, float], list[str]]:
     return values, [folder, suffix]
 
 
-def _cosmology(v: dict[str, float], overrides: dict[str, float], notes: list[str]) -> Cosmology:
-    given = {
+def _cosmology(v: dict[str, float], overrides: dict[str, Any], notes: list[str]) -> Cosmology:
+    h = overrides.get("h", v["h"])
+    Cosmology(h=h)  # a slip in h would otherwise be reported as one in omega_b
+    omega_b = overrides.get("omega_b", omega_from_Omega(v["Omega_b"], h))
+    fields = {
         "Yp": v["Yp"],
         "T_cmb": v["T0"],
-        "h": v["h"],
-        "omega_b": omega_from_Omega(v["Omega_b"], v["h"]),
-        "omega_cdm": omega_from_Omega(v["Omega_m"] - v["Omega_b"], v["h"]),
+        "h": h,
+        "omega_b": omega_b,
+        "omega_cdm": omega_from_Omega(v["Omega_m"], h) - omega_b,
         "Omega_k": v["Omega_k"],
         "N_eff": v["N_nu"],
         "m_nu": 0.0,
-    }
-    if v["A_2s1s"]:
-        given["A_2s1s"] = v["A_2s1s"]
-    Cosmology(h=v["h"])  # a slip in h would otherwise be reported as one in omega_b
-    cosmology = Cosmology(**(given | overrides))
-    closure = 1 - v["Omega_m"] - v["Omega_k"]
+        "A_2s1s": v["A_2s1s"] if v["A_2s1s"] > 0 else PARAMETERS["A_2s1s"].default,
+    } | overrides
+    if isinstance(fields["Yp"], str):
+        fields["Yp"] = float(helium_from_bbn(omega_b, fields["N_eff"], fields["T_cmb"]))
+        notes.append(f"Yp = {fields['Yp']:.5f} was derived from BBN")
+    cosmology, closure = Cosmology(**fields), 1 - v["Omega_m"] - v["Omega_k"]
     if v["Omega_Lambda"] > 0 and abs(v["Omega_Lambda"] - closure) > 1e-3:
         notes.append(
             f"Omega_Lambda = {v['Omega_Lambda']:g} does not add up: {closure:.4g} was used"
         )
     if v["f_ann"] and "p_ann" not in overrides:
-        unit_power = background.annihilation_power(cosmology) / background.hydrogen_density(
-            cosmology
-        )
-        if not unit_power:
-            raise ValueError("annihilation needs dark matter: Omega_m equals Omega_b")
-        cosmology = cosmology.replace(p_ann=v["f_ann"] / unit_power)
+        cosmology = cosmology.replace(p_ann=p_ann_of(v["f_ann"], cosmology))
         notes.append(
             f"annihilation: p_ann = {cosmology.p_ann:.4g} was used, which injects the same power "
             "but excites hydrogen as well, and does not ionize helium"
@@ -146,11 +162,64 @@ def _hydrogen(v: dict[str, float], notes: list[str]) -> Hydrogen:
     )
 
 
-def read_cosmorec(path: str | Path, **overrides: float) -> CosmoRecRun:
-    """Translate a CosmoRec parameter file. Keyword arguments replace the file's cosmology."""
-    values, (folder, suffix) = _values(Path(path))
-    notes = ["the Recfast fudge factor has no meaning here, and was not used"]
+def _run(
+    values: dict[str, float], output: Path, overrides: dict[str, Any], notes: list[str]
+) -> CosmoRecRun:
     cosmology = _cosmology(values, overrides, notes)
     settings = Settings(_helium(values, notes), _hydrogen(values, notes))
     z = np.linspace(values["z_first"], values["z_last"], int(values["redshifts"]))
-    return CosmoRecRun(cosmology, settings, np.sort(z)[::-1], Path(folder) / f"Xe{suffix}", notes)
+    return CosmoRecRun(cosmology, settings, np.sort(z)[::-1], output, notes)
+
+
+def _keyed_models(file: File) -> dict[str, Any]:
+    """Decay is refused, and so is any scaling of the atom but the whole one, which is mode 6."""
+    if (entry := file.get("f_dec")) and entry.value:
+        raise ValueError(
+            f"{entry.where}: f_dec is not read: give --decay_fraction and --decay_rate, and --ignore f_dec"
+        )
+    mode, ratios = (
+        file.get("Variation mode"),
+        {"alpha_ratio": "alp/alp_ref", "m_e_ratio": "me/me_ref"},
+    )
+    fields, power = (
+        {name: file.value(key, 1.0) for name, key in ratios.items()},
+        file.get("power for (1+z)^p"),
+    )
+    if not (mode and mode.value):
+        return {}
+    if power and power.value:
+        raise ValueError(f"{power.where}: {power.key} is not read: use PowerLawConstants in Python")
+    if mode.value != 6 and set(fields.values()) != {1}:
+        raise refusal(mode.where, mode.key, "the variation of only some of the atom's rates")
+    return fields
+
+
+def read_keyed(file: File, overrides: dict[str, Any]) -> CosmoRecRun:
+    """Version 3's file of keys and values."""
+    reading, values = Reading(file, overrides), {}
+    for name, (key, default) in _KEYS.items():
+        if (entry := file.get(key)) is None and default is None:
+            raise ValueError(f"{file.path} is a CosmoRec file, and lacks {key}")
+        values[name] = _checked(name, entry.text, key, entry.where) if entry else default
+    folder, suffix = (file.get(key) for key in ("path for output", "addition to name for output"))
+    output = Path(folder.text if folder else ".") / f"Xe{suffix.text if suffix else '.dat'}"
+    return _run(values, output, _keyed_models(file) | reading.given, reading.notes)
+
+
+def is_keyed(path: Path) -> bool:
+    """By its name, or else by an assignment that comes before any line of numbers."""
+    lines = (line for line in map(without_comment, read_lines(path)) if line)
+    first = next((line for line in lines if "=" in line or to_number(line.split()[0])), "")
+    return path.suffix.lower() == ".ini" or "=" in first
+
+
+def read_cosmorec(path: str | Path, *, ignore: Iterable[str] = (), **overrides: Any) -> CosmoRecRun:
+    """Translate a CosmoRec parameter file, of 26 values or of keys and values.
+
+    Keyword arguments act as if they replaced that value of the file. `ignore` names keys to leave out.
+    """
+    if is_keyed(path := Path(path)) and read_entries(path).keys() & keys_of("cosmorec").marks:
+        return read_keyed(File(path, ignore), overrides)
+    values, (folder, suffix) = _values(path)
+    notes = ["the Recfast fudge factor has no meaning here, and was not used"]
+    return _run(values, Path(folder) / f"Xe{suffix}", overrides, notes)

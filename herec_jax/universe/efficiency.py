@@ -43,13 +43,21 @@ class EfficiencyTable(eqx.Module):
             raise ValueError("efficiency lists a redshift more than once")
         self.z, self.f = z, f  # pyright: ignore[reportAttributeAccessIssue]
 
-    def __call__(self, z: Array, x_e: Array) -> tuple[Array, ...]:
+    def _at(self, z: Array, column: Array) -> Array:
         order = jnp.argsort(self.z)
-        nodes, columns = jnp.log1p(self.z)[order], jnp.asarray(self.f)[order].T
-        if columns.ndim > 1:
-            return tuple(jnp.interp(jnp.log1p(z), nodes, column) for column in columns)
-        total, neutral = (
-            jnp.interp(jnp.log1p(z), nodes, columns),
-            jax.nn.softplus(1e8 * (1 - x_e)) / 1e8,
+        return jnp.interp(jnp.log1p(z), jnp.log1p(self.z)[order], jnp.asarray(column)[order])
+
+    def times(self, total: "EfficiencyTable") -> "EfficiencyTable":
+        """These five shares of a `total` that has one column."""
+        if (self.f.ndim, total.f.ndim) != (2, 1):
+            raise ValueError("the shares need five columns, and the total one")
+        z = jnp.union1d(self.z, total.z)
+        return EfficiencyTable(
+            z, jnp.stack([self._at(z, f) * total._at(z, total.f) for f in self.f.T], 1)
         )
+
+    def __call__(self, z: Array, x_e: Array) -> tuple[Array, ...]:
+        if self.f.ndim > 1:
+            return tuple(self._at(z, column) for column in self.f.T)
+        total, neutral = self._at(z, self.f), jax.nn.softplus(1e8 * (1 - x_e)) / 1e8
         return total * neutral / 3, total * neutral / 3, total * (1 - 2 * neutral / 3)

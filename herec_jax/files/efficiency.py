@@ -1,0 +1,62 @@
+"""Tables of deposition efficiencies."""
+
+from pathlib import Path
+
+import numpy as np
+
+from ..universe.efficiency import EfficiencyTable
+from .conventions import plain
+from .delimited import name_and_unit, read_named, read_unnamed
+from .text import read_lines
+
+_CHANNELS = ("H ionization", "He ionization", "Lyman-alpha", "heat", "continuum")
+_SPELLINGS = {
+    "z": "z redshift",
+    "1 + z": "rs 1+z",
+    "f": "f feff total",
+    "H ionization": "hion ionh hionization hydrogen",
+    "He ionization": "heion ionhe heionization helium",
+    "Lyman-alpha": "lya lymanalpha exc excitation",
+    "heat": "heat heating",
+    "continuum": "cont continuum lowe",
+}
+_NAMES = {
+    spelling: name for name, spellings in _SPELLINGS.items() for spelling in spellings.split()
+}
+_CLASS_COLUMNS = {2: ["z", "f"], 6: ["z", "heat", "lya", "ionH", "ionHe", "lowE"]}
+
+
+def _meaning(cell: str) -> str | None:
+    name = plain(name_and_unit(cell)[0])
+    return _NAMES.get(name) or _NAMES.get(name.removeprefix("chi").removeprefix("f"))
+
+
+def read_efficiency(path: str | Path) -> EfficiencyTable:
+    """f(z), from columns named z or rs (1 + z), and f or H_ion, He_ion, Lya, heat and cont.
+
+    A file that starts with its count of rows is CLASS's `f_eff_file` or `chi_file`, in its order.
+    """
+    path, lines = Path(path), read_lines(path)
+    table = read_unnamed(path, lines, _CLASS_COLUMNS, counted=True) or read_named(
+        path, _meaning, lines
+    )
+    table = table or read_unnamed(path, lines, {2: _CLASS_COLUMNS[2]})
+    if table is None:
+        raise ValueError(f"{path} needs a header that names z, and f or the five channels")
+    for cell in (cell for cell in table.header.cells if not _meaning(cell)):
+        raise ValueError(
+            f"{table.where(table.header)}: column {cell!r} is no channel of deposition"
+        )
+    columns = {name: table.numbers(i) for name, i in table.columns(_meaning).items()}
+    z = columns.pop("1 + z") - 1 if "1 + z" in columns else columns.pop("z", None)
+    if z is None or columns.keys() | {"continuum"} not in ({"f", "continuum"}, set(_CHANNELS)):
+        raise ValueError(f"{path} needs z, and either f or {', '.join(_CHANNELS[:4])}")
+    f = (
+        columns["f"]
+        if "f" in columns
+        else np.transpose([columns.get(name, 0 * z) for name in _CHANNELS])
+    )
+    try:
+        return EfficiencyTable(z, f)
+    except ValueError as error:
+        raise ValueError(f"{path}: {error}") from None
