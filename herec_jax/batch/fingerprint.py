@@ -36,7 +36,13 @@ def _options(values: dict[str, Any], defaults: dict[str, Any], group: str = "") 
     }
 
 
-def fingerprint(table: SweepTable, base: Cosmology, settings: Settings, z: np.ndarray) -> str:
+def fingerprint(
+    table: SweepTable,
+    base: Cosmology,
+    settings: Settings,
+    z: np.ndarray,
+    reionization: tuple[str, np.ndarray] | None = None,
+) -> str:
     options = _options(asdict(settings), asdict(Settings()))
     digest = hashlib.sha256(json.dumps([_SALT, options, table.text]).encode())
 
@@ -51,4 +57,7 @@ def fingerprint(table: SweepTable, base: Cosmology, settings: Settings, z: np.nd
         if name not in _FIELDS and value is not None and (default is None or value != default):
             digest.update(name.encode())
             add(value)
+    if reionization:
+        digest.update(reionization[0].encode())
+        add(reionization[1])
     return digest.hexdigest()

@@ -67,7 +67,7 @@ def test_run_reads_both_kinds_of_file(capsys):
     ],
 )
 def test_bad_input_gets_one_line_before_any_work(arguments, message, capsys, monkeypatch):
-    monkeypatch.setattr("herec_jax.cli.commands.solve", None)
+    monkeypatch.setattr("herec_jax.cli.single.solve", None)
     assert main(arguments.split()) == 2
     out, err = capsys.readouterr()
     assert message in err

@@ -90,7 +90,6 @@ def test_a_heavier_electron_changes_the_spectra_as_in_class():
     for i, name in enumerate(("tt", "ee")):
         change = theirs[0][name][30:] / theirs[1][name][30:]
         assert abs(change - 1).max() > 0.1
-        print(name, abs(heavy[30:, i] / light[30:, i] / change - 1).max())
         assert_allclose(heavy[30:, i] / light[30:, i], change, rtol=2e-3)
 
 

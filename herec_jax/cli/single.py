@@ -1,0 +1,84 @@
+"""`herec` and `herec run`: one history."""
+
+import argparse
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..analysis.error import estimate_error
+from ..files.output import whole
+from ..results.history import History
+from ..solve import solve
+from ..universe import validity
+from . import arguments
+from .inputs import read_inputs
+
+_SUMMARY_REDSHIFTS = np.array([6000.0, 2500, 2000, 1800, 1400, 1100, 800, 200, 0])
+
+
+def tell(notes: list[str]) -> None:
+    for note in notes:
+        print(f"herec: note: {note}", file=sys.stderr)
+
+
+def write_columns(path: Path, columns: list[Any], **layout: Any) -> None:
+    with whole(path) as temporary, temporary.open("w") as file:
+        np.savetxt(file, np.transpose(columns), "%.10g", **layout)
+    print(f"wrote {path}")
+
+
+def write_figure(path: Path, draw: Callable[[Any], Any]) -> None:
+    """`draw` gets the module `plot`, and returns axes."""
+    from .. import plot
+
+    with whole(path) as temporary:
+        draw(plot).get_figure(root=True).savefig(temporary, dpi=150)
+    print(f"wrote {path}")
+
+
+def _summary(history: History) -> str:
+    z = _SUMMARY_REDSHIFTS
+    rows = zip(z, np.asarray(history.x_e(z)), np.asarray(history.T_m(z)), strict=True)
+    table = [f"{z:8g} {x_e:12.6g} {T_m:12.6g}" for z, x_e, T_m in rows]
+    scales = [
+        f"z_star = {history.z_star:.2f}, z_drag = {history.z_drag:.2f}, r_drag = {history.r_drag:.3f} Mpc",
+        f"r_star = {history.r_star:.3f} Mpc, theta_star = {history.theta_star:.8f}, "
+        f"z_visibility_peak = {history.z_visibility_peak:.2f}",
+    ]
+    if history.reionization is not None:
+        scales.append(f"z_reionization = {history.z_reionization:.3f}")
+    return "\n".join(
+        [repr(history.cosmology), f"{'z':>8} {'x_e':>12} {'T_m (K)':>12}", *table, *scales]
+    )
+
+
+def run(args: argparse.Namespace) -> None:
+    arguments.refuse(args, "a history", "nu")
+    if args.tau == "column":
+        raise ValueError("--tau column is for a sweep: give a number")
+    z, layout = arguments.redshifts(args), {"delimiter": ",", "header": "z,x_e,T_m", "comments": ""}
+    cosmology, settings, notes, cosmorec = read_inputs(args)
+    if cosmorec:
+        z, layout = np.sort(z)[::-1] if args.z else np.asarray(validity.redshifts(cosmorec.z)), {}
+        if args.output is None:
+            cosmorec.output.parent.mkdir(parents=True, exist_ok=True)
+            args.output = cosmorec.output
+    arguments.check_outputs(args)
+    history = solve(cosmology, settings)
+    if not history.ok:
+        raise ValueError(f"the solve failed for {cosmology}")
+    if (args.tau, args.z_reio) != (None, None):
+        history = history.reionized(tau=args.tau, z=args.z_reio)
+        notes = [note for note in notes if "--tau" not in note]
+    tell(notes)
+    print(_summary(history))
+    if args.error:
+        errors = estimate_error(cosmology, settings).items()
+        print("estimated error of x_e:", ", ".join(f"{era} {error:.1e}" for era, error in errors))
+    if args.output:
+        write_columns(args.output, [z, history.x_e(z), history.T_m(z)], **layout)
+    if args.plot:
+        write_figure(args.plot, lambda plot: plot.history(history, z))
