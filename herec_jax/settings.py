@@ -11,6 +11,7 @@ from .errors import unknown
 ElectronScattering = Literal["kernel", "doppler", "fokker-planck", "none"]
 KernelRange = Literal["lowest", "all"]
 HeliumTransfer = Literal["full", "isolated", "sobolev"]
+HeliumIon = Literal["saha", "transfer"]
 HydrogenTransfer = Literal["full", "sobolev"]
 Quadrupole = Literal["ground", "ground-approximate", "excited"]
 
@@ -43,7 +44,7 @@ class _Options:
 
 @dataclass(frozen=True)
 class Helium(_Options):
-    """The physics of He I.
+    """The physics of helium. All but the last are for He I.
 
     Attributes:
         shells: The lines n^1P, n^1D and n^3P to the ground state are kept up to this n, 2 to 10.
@@ -55,6 +56,7 @@ class Helium(_Options):
         continuum_absorption: Absorption by neutral hydrogen.
         two_photon: Stimulated decay and feedback in the 2^1S channel, with full transfer.
         kernel_range: The kernel acts around the "lowest" lines, n = 2, or on "all" the grid.
+        he_ii: He III recombines in "saha" equilibrium, or by the "transfer" of He II's photons.
     """
 
     shells: int = 8
@@ -64,6 +66,7 @@ class Helium(_Options):
     continuum_absorption: bool = True
     two_photon: bool = False
     kernel_range: KernelRange = "lowest"
+    he_ii: HeliumIon = "saha"
 
     def __post_init__(self) -> None:
         self._choose(
@@ -73,6 +76,7 @@ class Helium(_Options):
             line_scattering=bool,
             continuum_absorption=bool,
             two_photon=bool,
+            he_ii=HeliumIon,
             kernel_range=KernelRange,
         )
 

@@ -28,7 +28,7 @@ class Physics(NamedTuple):
 
 def _zone(tables: Stages, gas: Gas, volume: Array) -> Zone:
     solution = evolve(tables, gas)
-    return Zone(volume, gas.overdensity, *solution[:4])
+    return Zone(volume, gas.overdensity, *solution[:5])
 
 
 def _history(cosmology: Cosmology, zones: Zone, good: Array, settings: Settings) -> History:

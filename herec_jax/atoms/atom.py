@@ -31,6 +31,18 @@ HELIUM = Element(
     const.HELIUM_MASS, const.HELIUM_REDUCED_MASS, const.HE_IONIZATION, 4, const.HE_TWO_PHOTON_RATE
 )
 
+# He II is hydrogen with twice the charge: energies go as its square, dipole rates as its fourth
+# power, and two-photon rates as its sixth.
+ION_ENERGY = const.HE_II_IONIZATION / const.H_IONIZATION
+_ION_RATE = 16 * const.HELIUM_REDUCED_MASS / const.HYDROGEN_REDUCED_MASS
+HELIUM_ION = Element(
+    const.HELIUM_MASS,
+    const.HELIUM_REDUCED_MASS,
+    const.HE_II_IONIZATION,
+    1,
+    4 * _ION_RATE * const.H_TWO_PHOTON_RATE,
+)
+
 
 class Atom(NamedTuple):
     element: Element
@@ -74,3 +86,15 @@ def helium_atom(shells: int, T: Float[np.ndarray, " T"]) -> Atom:
 def hydrogen_atom(shells: int, T: Float[np.ndarray, " T"], table: str = "hydrogen") -> Atom:
     keep = [i for i, level in enumerate(HYDROGEN_LEVELS) if level.n <= shells]
     return _atom(HYDROGEN, HYDROGEN_LEVELS, table, T, keep)
+
+
+def helium_ion(shells: int, T: Float[np.ndarray, " T"]) -> Atom:
+    """He II, from hydrogen at the temperature that has the same Boltzmann factors."""
+    like = hydrogen_atom(shells, T / ION_ENERGY)
+    levels = tuple(
+        level._replace(
+            energy=level.energy * ION_ENERGY, rate=level.rate * _ION_RATE * 2**level.alpha_power
+        )
+        for level in like.levels
+    )
+    return Atom(HELIUM_ION, levels, T, Rates(*(_ION_RATE * rate for rate in like.rates)))

@@ -51,15 +51,18 @@ def _hydrogen_states() -> tuple[Mesh, list[tuple[np.ndarray, np.ndarray]]]:
     return mesh, [mesh.states(l) for l in range(3)]
 
 
-def hydrogen_amplitude(level: Level) -> Amplitude:
-    """The amplitude of an ns or nd level. Its constant is fixed by the limit near a Lyman line."""
+def hydrogen_amplitude(level: Level, energy: float = 1.0, rate: float = 1.0) -> Amplitude:
+    """The amplitude of an ns or nd level. Its constant is fixed by the limit near a Lyman line.
+
+    For an ion, `energy` and `rate` are its energies and two-photon rates over hydrogen's.
+    """
     mesh, states = _hydrogen_states()
     energies, p = states[1]
     start, ground = states[level.l][1][:, level.n - level.l - 1], states[0][1][:, 0]
     angular = max(level.l, 1) / level.weight
     constant = hydrogenic.RATE_UNIT * 8 * const.ALPHA**6 / (27 * np.pi) * angular / _HARTREE**5
-    residues = np.sqrt(constant) * mesh.dipole(p, start) * mesh.dipole(p, ground)
-    return Amplitude(level.energy, _HARTREE * (energies + 0.5), residues)
+    residues = np.sqrt(constant * rate / energy**5) * mesh.dipole(p, start) * mesh.dipole(p, ground)
+    return Amplitude(level.energy, energy * _HARTREE * (energies + 0.5), residues)
 
 
 def helium_amplitude() -> Amplitude:

@@ -62,6 +62,12 @@ def helium_clock(resolution: float) -> Clock:
 
 
 @cache
+def helium_ion_clock(resolution: float) -> Clock:
+    """From all He III to all He II."""
+    return _clock(24000.0, 9000.0, resolution, 25, _Crowd(100, 15000.0, 0.25))
+
+
+@cache
 def hydrogen_clock(resolution: float) -> Clock:
     """From all H II to 1 K, which is later than today for every supported cosmology."""
     return _clock(5800.0, 1.0, resolution, 12, _Crowd(95, 3400.0, 0.85))

@@ -9,7 +9,7 @@ from ..transfer.radiation import Plasma
 from . import network as levels
 from .clock import START
 from .gas import Gas
-from .helium import evolve_helium
+from .helium import evolve_helium, evolve_helium_ion
 from .hydrogen import evolve_hydrogen
 from .stage import Stage, Stages
 from .track import Track, march
@@ -20,17 +20,22 @@ class Solution(NamedTuple):
     hydrogen: Track
     temperature: Track
     injected_helium: Track | None
+    bare_helium: Track | None
     helium_record: levels.Record
     helium_coefficients: levels.Coefficients
     hydrogen_record: levels.Record
     hydrogen_coefficients: levels.Coefficients
+    helium_ion_record: levels.Record | None
 
 
 def evolve(tables: Stages, gas: Gas) -> Solution:
     helium, *of_helium = evolve_helium(tables.helium, gas)
     x_HeII = gas.helium * sigmoid(helium.at(tables.helium.clock.time, tables.hydrogen.clock.time))
     tracks, *of_hydrogen = evolve_hydrogen(tables.hydrogen, gas, x_HeII)
-    return Solution(helium, *tracks, *of_helium, *of_hydrogen)
+    bare, record = (None, None)
+    if tables.helium_ion is not None:
+        bare, record, _ = evolve_helium_ion(tables.helium_ion, gas)
+    return Solution(helium, *tracks, bare, *of_helium, *of_hydrogen, record)
 
 
 def follow(

@@ -9,14 +9,14 @@ import numpy as np
 from jaxtyping import ArrayLike, Float
 
 from ..atoms import tables
-from ..atoms.atom import Atom, helium_atom, hydrogen_atom
+from ..atoms.atom import Atom, helium_atom, helium_ion, hydrogen_atom
 from ..settings import Helium, Hydrogen, Settings
 from ..transfer.channels import helium_channels, hydrogen_channels
 from ..transfer.field import build_field
 from ..transfer.isolated import build_isolated
 from ..transfer.radiation import Radiation
 from ..transfer.sobolev import build_sobolev
-from .clock import START, Clock, helium_clock, hydrogen_clock
+from .clock import START, Clock, helium_clock, helium_ion_clock, hydrogen_clock
 from .network import Network, build_network
 
 Arguments = ParamSpec("Arguments")
@@ -40,7 +40,7 @@ class HydrogenStage(NamedTuple):
     case_b: Float[ArrayLike, "step term"]  # see `tables.case_b_series`
 
 
-def _kept(build: Callable[Arguments, Tables]) -> Callable[Arguments, Tables]:
+def kept(build: Callable[Arguments, Tables]) -> Callable[Arguments, Tables]:
     """Keep the last few results on the device, even when first asked for under a transformation."""
 
     @wraps(build)
@@ -51,7 +51,7 @@ def _kept(build: Callable[Arguments, Tables]) -> Callable[Arguments, Tables]:
     return lru_cache(maxsize=8)(on_device)  # pyright: ignore[reportReturnType]
 
 
-@_kept
+@kept
 def helium_stage(helium: Helium, resolution: float, lines: tuple[str, ...] | None = None) -> Stage:
     clock = helium_clock(resolution)
     steps = clock.part(np.s_[START:])
@@ -76,7 +76,7 @@ def _with_direct_quadrupole(atom: Atom) -> Atom:
     return atom._replace(rates=atom.rates._replace(transition=transition))
 
 
-@_kept
+@kept
 def hydrogen_stage(hydrogen: Hydrogen, resolution: float) -> HydrogenStage:
     whole = hydrogen_clock(resolution)
     clock = whole.part(np.s_[: np.count_nonzero(whole.T > LAST_TRANSFER)])
@@ -96,9 +96,20 @@ def hydrogen_stage(hydrogen: Hydrogen, resolution: float) -> HydrogenStage:
     return HydrogenStage(Stage(clock, build_network(atom), radiation), whole, case_b)
 
 
+@kept
+def helium_ion_stage(resolution: float) -> Stage:
+    """Its lines are so broad that electron scattering is diffusion."""
+    clock, options = helium_ion_clock(resolution), Hydrogen(4, electron_scattering="fokker-planck")
+    steps = clock.part(np.s_[START:])
+    atom = helium_ion(options.shells, steps.T)
+    radiation = build_field(atom, hydrogen_channels(atom, options, resolution), steps.step, options)
+    return Stage(clock, build_network(atom), radiation)
+
+
 class Stages(NamedTuple):
     helium: Stage
     hydrogen: HydrogenStage
+    helium_ion: Stage | None = None
 
 
 def stages(settings: Settings) -> Stages:
@@ -108,4 +119,5 @@ def stages(settings: Settings) -> Stages:
     return Stages(
         helium_stage(settings.helium, settings.resolution),
         hydrogen_stage(settings.hydrogen, settings.resolution),
+        helium_ion_stage(settings.resolution) if settings.helium.he_ii == "transfer" else None,
     )

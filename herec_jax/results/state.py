@@ -7,7 +7,7 @@ import jax.numpy as jnp
 from jax.nn import sigmoid
 from jaxtyping import Array, Float
 
-from ..populations.clock import helium_clock, hydrogen_clock
+from ..populations.clock import helium_clock, helium_ion_clock, hydrogen_clock
 from ..populations.gas import Gas
 from ..populations.saha import helium_iii_logit
 from ..populations.track import Track
@@ -23,6 +23,7 @@ class Zone(NamedTuple):
     hydrogen: Track
     temperature: Track  # ln(T_m / T_gamma)
     injected_helium: Track | None = None  # He II per hydrogen nucleus, beyond the primordial
+    bare_helium: Track | None = None  # logit of He III / He, if it is not Saha's
 
 
 class State(NamedTuple):
@@ -46,7 +47,10 @@ def mean_state(cosmology: Cosmology, zones: Zone, resolution: float, z: Array) -
         ions = gas.helium * sigmoid(zone.helium.at(helium_time, time))
         if zone.injected_helium is not None:
             ions += zone.injected_helium.at(hydrogen_time, time)
-        bare = helium_iii_logit(jnp.exp(-time), gas.density_at(z, jnp.log1p(z)), gas.helium)
+        if zone.bare_helium is None:
+            bare = helium_iii_logit(jnp.exp(-time), gas.density_at(z, jnp.log1p(z)), gas.helium)
+        else:
+            bare = zone.bare_helium.at(helium_ion_clock(resolution).time, time)
         T_m = cosmology.T_cmb * (1 + z) * jnp.exp(zone.temperature.at(hydrogen_time, time))
         x_HII = sigmoid(zone.hydrogen.at(hydrogen_time, time))
         state = (x_HII, ions * sigmoid(-bare), ions * sigmoid(bare), T_m)

@@ -100,7 +100,7 @@ def hydrogen_channels(atom: Atom, hydrogen: Hydrogen, resolution: float) -> Chan
     # Scattering flattens the field across the Doppler cores, and resolving them only adds rounding.
     refinements = [Refinement(lyman[0], core=2e-4, growth=0.13)]
     refinements += [Refinement(energy, core=1e-3, growth=0.7) for energy in lyman[1:]]
-    top = const.H_IONIZATION * (1 - 1 / (hydrogen.shells + 0.5) ** 2)
+    top = atom.element.ionization * (1 - 1 / (hydrogen.shells + 0.5) ** 2)
     edges = frequency_grid(lyman[0] / 2, top, refinements, 0.003, 0.008, resolution)
     channels = line_channels(atom, edges, is_line)
 
@@ -115,15 +115,19 @@ def hydrogen_channels(atom: Atom, hydrogen: Hydrogen, resolution: float) -> Chan
     nearest = np.abs(photon.mean(1)[:, None] - lyman).argmin(1)
     channels.profile[:, is_line] *= nearest == np.arange(lyman.size)[:, None]
 
-    T = atom.T[:, None, None]
+    T, element = atom.T[:, None, None], atom.element
+    over_hydrogen = (
+        element.ionization / const.H_IONIZATION,
+        element.two_photon_rate / const.H_TWO_PHOTON_RATE,
+    )
     for i in np.flatnonzero(~is_line):
         level = atom.levels[i]
-        amplitude = two_photon.hydrogen_amplitude(level)
+        amplitude = two_photon.hydrogen_amplitude(level, *over_hydrogen)
         decays = photon < level.energy
         included = np.where(decays, hydrogen.two_photon_shells, hydrogen.raman_shells) >= level.n
         weight = weights * included * (photon > level.energy / 2)
         if level.n == 2:
-            weight *= np.where(decays, const.H_TWO_PHOTON_RATE / amplitude.decay_rate(), 1.0)
+            weight *= np.where(decays, atom.element.two_photon_rate / amplitude.decay_rate(), 1.0)
             channels.free[0] *= hydrogen.two_photon_shells < 2
         full = weight * amplitude.vacuum(photon) * amplitude.stimulation(photon, T)
         pole = amplitude.poles[nearest, None]
