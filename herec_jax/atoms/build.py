@@ -1,4 +1,4 @@
-"""Rebuild the shipped tables of effective rates: `python -m herec_jax.atoms.build`."""
+"""Rebuild the shipped tables of effective rates and of emission: `python -m herec_jax.atoms.build`."""
 
 import argparse
 from pathlib import Path
@@ -8,7 +8,16 @@ from tqdm import tqdm
 
 from . import helium, hydrogen
 from .effective import Block, Rates, fold
-from .tables import DATA, ELECTRON_TEMPERATURES, HELIUM_TEMPERATURES, HYDROGEN_TEMPERATURES
+from .emission import Emission, emission
+from .levels import HELIUM_LEVELS, HYDROGEN_LEVELS
+from .tables import (
+    DATA,
+    ELECTRON_TEMPERATURES,
+    EMISSION_TEMPERATURES,
+    EMITTERS,
+    HELIUM_TEMPERATURES,
+    HYDROGEN_TEMPERATURES,
+)
 
 HYDROGEN_SHELLS = (125, 250, 500)  # three sizes, to extrapolate to an infinite atom
 QUADRUPOLE_SHELLS = 100  # enough for convergence: Chluba, Fung & Switzer 2012, section 3.7
@@ -37,12 +46,34 @@ def _save(path: Path, rows: list[dict[str, np.ndarray]]) -> None:
     np.savez_compressed(path, **columns)
 
 
+def unit_spectra(atom: list[Block], name: str, T: float) -> Emission:
+    every = [level.name for level in (HYDROGEN_LEVELS if name == "hydrogen" else HELIUM_LEVELS)]
+    return emission(atom, [every.index(level) for level in EMITTERS[name]], T, name == "hydrogen")
+
+
+def build_emission(folder: Path) -> None:
+    """Helium's shells above those of its own atom are hydrogen's."""
+    large, small = hydrogen.blocks(HYDROGEN_SHELLS[-1]), hydrogen.blocks(HELIUM_SHELLS)
+    for name, atom in (("hydrogen", large), ("helium", helium.blocks(HELIUM_SHELLS))):
+        rows = []
+        for T in tqdm(EMISSION_TEMPERATURES[name], f"{name}'s emission"):
+            spectra, impedance = unit_spectra(atom, name, T)
+            if name == "helium":
+                with_all, with_few = (
+                    unit_spectra(a, "hydrogen", T).spectra[1] for a in (large, small)
+                )
+                spectra = spectra[:-1] + with_all - with_few
+            rows.append({"spectra": spectra.astype(np.float32), "impedance": impedance})
+        _save(folder / f"{name}_emission.npz", rows)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description="Rebuild the tables of effective rates.")
     parser.add_argument("folder", nargs="?", type=Path, default=DATA)
     folder = parser.parse_args().folder
     folder.mkdir(parents=True, exist_ok=True)
 
+    build_emission(folder)
     atom = helium.blocks(HELIUM_SHELLS)
     rows = [fold(atom, T)[0]._asdict() for T in tqdm(HELIUM_TEMPERATURES, "helium")]
     _save(folder / "helium.npz", rows)

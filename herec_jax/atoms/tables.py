@@ -15,6 +15,17 @@ DATA = Path(__file__).parent / "data"
 
 HELIUM_TEMPERATURES = np.geomspace(3000.0, 12000.0, 12)
 HYDROGEN_TEMPERATURES = np.geomspace(15.0, 8000.0, 32)
+# The levels whose currents have a spectrum, and its temperatures: Chebyshev nodes in ln T.
+EMITTERS = {
+    "hydrogen": ("2s", "2p", "3p", "4p", "5p"),
+    "helium": ("2^1S", "2^3P", "2^1P", "3^3P", "3^1D", "3^1P", "4^1P"),
+}
+HOTTEST_EMISSION = 20000.0  # K
+EMISSION_TEMPERATURES = {
+    atom: np.sqrt(coldest * HOTTEST_EMISSION)
+    * (HOTTEST_EMISSION / coldest) ** (chebyshev.chebpts1(n) / 2)
+    for atom, coldest, n in (("hydrogen", 1400.0, 18), ("helium", 3200.0, 12))
+}
 COLDEST_NETWORK = 700.0  # K; below it, rates of excitation head for underflow
 
 # The atom has 500 shells while it recombines, as in CosmoRec. In the freeze-out, where the shells
@@ -32,7 +43,7 @@ ELECTRON_TEMPERATURES = np.exp(LOG_ELECTRON_MIDDLE + LOG_ELECTRON_HALF_WIDTH * _
 
 @cache
 def load(table: str) -> dict[str, np.ndarray]:
-    """The arrays of "helium", "hydrogen" or "hydrogen_quadrupole", with temperature first."""
+    """The arrays of one file in `DATA`, with temperature first."""
     with np.load(DATA / f"{table}.npz") as arrays:
         return dict(arrays)
 
