@@ -10,6 +10,7 @@ from .analysis.error import estimate_error
 from .batch import solve_batch
 from .compilation import tune_cpu
 from .equations import RateEquations, rate_equations
+from .radiation import RecombinationRadiation, recombination_radiation
 from .results.history import History
 from .results.photons import Photons
 from .settings import Helium, Hydrogen, Settings
@@ -35,6 +36,7 @@ __all__ = [
     "Photons",
     "PowerLawConstants",
     "RateEquations",
+    "RecombinationRadiation",
     "Settings",
     "StepConstants",
     "bbn_helium",
@@ -42,6 +44,7 @@ __all__ = [
     "h_for_theta_star",
     "hubble",
     "rate_equations",
+    "recombination_radiation",
     "solve",
     "solve_batch",
     "tune_cpu",

@@ -9,6 +9,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from .errors import unknown
+from .radiation import FREQUENCY_RANGE, SOURCES, RecombinationRadiation
 from .results.history import History
 from .settings import Settings
 from .solve import solve
@@ -78,5 +79,22 @@ def spectra(
         ax.semilogy(np.asarray(photons.frequency).T / 1e15, spectrum, label=f"z = {redshift:g}")
     top = max(np.nanmax(np.asarray(line.get_ydata())) for line in ax.lines)
     ax.set_ylim(top * 1e-8, top * 3)
+    ax.legend()
+    return ax
+
+
+def radiation(radiation: RecombinationRadiation, nu: Any = None, ax: Axes | None = None) -> Axes:
+    """The recombination radiation, and its part from each atom. Net absorption is dotted."""
+    nu = np.geomspace(*FREQUENCY_RANGE, 2000) if nu is None else np.asarray(nu)
+    ax, total = (
+        _axes(ax, "frequency (GHz)", r"$\Delta I_\nu$ (Jy/sr)"),
+        np.asarray(radiation.intensity(nu)).T,
+    )
+    ax.loglog(nu, total, "k", label="total")
+    for i, source in enumerate(SOURCES):
+        part = np.asarray(radiation.intensity(nu, source)).T
+        ax.loglog(nu, np.where(part > 0, part, np.nan), f"C{i}", label=source, linewidth=1)
+        ax.loglog(nu, np.where(part < 0, -part, np.nan), f"C{i}:", linewidth=1)
+    ax.set_ylim(np.nanmax(total) * 3e-4, np.nanmax(total) * 2)
     ax.legend()
     return ax

@@ -1,0 +1,92 @@
+"""The lines and continua of the excited levels, as they reach us."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, ArrayLike, Complex, Float
+
+from ..atoms import tables
+from ..atoms.levels import HELIUM_LEVELS, HYDROGEN_LEVELS, Level
+from .grid import Grid, polynomial
+from .medium import FIRST_TIME, LAST_TIME, Medium, drift, free_free_shape
+
+_NODES = np.polynomial.chebyshev.chebpts1(14)
+_HIGHEST_X = 200.0  # above it there are no photons, and the drift is held
+
+
+def tabulated(atom: str, column: str, time: np.ndarray) -> np.ndarray:
+    """The "spectra" or "impedance" of an atom at these times."""
+    values = tables.load(f"{atom}_emission")[column]
+    weights = polynomial(-np.log(tables.EMISSION_TEMPERATURES[atom]), time)
+    return (
+        np.tensordot(weights, values, 1)
+        if column == "spectra"
+        else np.exp(np.tensordot(weights, np.log(values), 1))
+    )
+
+
+def to_currents(atom: str, levels: Sequence[Level]) -> Float[np.ndarray, "level current"]:
+    """Which tabulated current each level's decays count toward.
+
+    A higher level counts as the last of its series. Hydrogen's ns and nd levels emit their softer
+    photon next to the line that leads to 2p, so they count as 2p.
+    """
+    every = {level.name: level for level in (*HYDROGEN_LEVELS, *HELIUM_LEVELS)}
+    known = [every[name] for name in tables.EMITTERS[atom]]
+
+    def current(level: Level) -> int:
+        if atom == "hydrogen" and level.l != 1 and level.n > 2:
+            return 1
+        return max(
+            i
+            for i, k in enumerate(known)
+            if (k.l, k.spin) == (level.l, level.spin) and k.n <= level.n
+        )
+
+    return np.eye(len(known))[[current(level) for level in levels]]
+
+
+class Cascade(NamedTuple):
+    """An atom's emission over one span of time.
+
+    The spectrum of each current, and the blurring and absorption that it meets afterwards, are
+    interpolated in time between a few nodes.
+    """
+
+    basis: Float[ArrayLike, "node time"]
+    spectra: Complex[ArrayLike, "node current k"]
+    afterwards: Float[ArrayLike, "node medium_time"]  # integrates from each node onward
+    free_free: Float[ArrayLike, "node x"]
+
+    def today(
+        self, grid: Grid, medium: Medium, currents: Float[Array, "time current"]
+    ) -> Float[Array, " x"]:
+        """Photons per unit of ln x, from currents per e-fold."""
+        rates = jnp.fft.rfft(jnp.asarray(self.basis)[:, None] * currents.T, grid.size)
+        y, depth = (
+            jnp.matmul(self.afterwards, x)[:, None] for x in (medium.scattering, medium.free_free)
+        )
+        photons = jnp.fft.irfft((rates * self.spectra).sum(1) * jnp.exp(-y * grid.wavenumbers**2))
+        moving = y * drift(np.minimum(np.exp(grid.log_x), _HIGHEST_X)) * photons
+        photons -= (jnp.roll(moving, -1, 1) - jnp.roll(moving, 1, 1)) / (2 * grid.step)
+        return (photons * jnp.exp(-depth * self.free_free)).sum(0)
+
+
+def build_cascade(
+    grid: Grid, atom: str, times: np.ndarray, currents: Sequence[int], scale: float = 1.0,
+    line: np.ndarray | None = None,
+) -> Cascade:  # fmt: skip
+    """`scale` is on the atom's energies, and a `line` is the fixed spectrum of one more current."""
+    nodes = (times[0] + times[-1] + (times[-1] - times[0]) * _NODES) / 2
+    spectra = tabulated(atom, "spectra", nodes + np.log(scale))[:, currents]
+    if line is not None:
+        spectra = np.concatenate([spectra, np.tile(line, (nodes.size, 1, 1))], axis=1)
+    later = (grid.times(FIRST_TIME, LAST_TIME) - nodes[:, None]) / grid.step
+    return Cascade(
+        basis=polynomial(nodes, times).T,
+        spectra=grid.transform(spectra, times[0] + np.log(scale)),
+        afterwards=grid.step * np.clip(later + 0.5, 0, 1),
+        free_free=free_free_shape(np.exp(grid.log_x), np.exp(-nodes)[:, None]),
+    )

@@ -1,0 +1,67 @@
+"""The photons of transitions to the ground state, from the transfer that was solved.
+
+A little below Lyman-alpha, at the *cut*, the atoms no longer absorb. What crosses it holds all the
+Lyman lines, and the harder photons of the decays above it. The decays below it, and the softer
+photons of 2s, are counted where they are emitted.
+"""
+
+from collections.abc import Sequence
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float
+
+from ..atoms import two_photon
+from ..atoms.levels import HELIUM_LEVELS
+from ..populations.network import Record
+from ..transfer.field import Field, Instant
+from ..transfer.radiation import Constants
+from .grid import Cumulative, boxes
+
+_CUT = 0.9  # of Lyman-alpha's energy
+
+
+def cut_cell(edges: np.ndarray) -> int:
+    """The grid starts at half of Lyman-alpha."""
+    return int(np.searchsorted(edges, 2 * _CUT * edges[0]))
+
+
+def hydrogenic_photons(edges: np.ndarray) -> Cumulative:
+    """For the columns of `hydrogenic_rates`. Raman scattering takes a soft photon away."""
+    level, cut = 2 * edges[0], cut_cell(edges)
+    partners = np.abs(level - edges)
+    soft = np.minimum(partners[:-1], partners[1:]), np.maximum(partners[:-1], partners[1:]) + 1e-6
+    sign = 1.0 * (edges[1:] < level) - (edges[:-1] > level)
+    low, high = np.append(edges[: cut + 1], soft[0]), np.append(edges[1 : cut + 2], soft[1])
+    return boxes(low, high, np.append(np.ones(cut + 1), sign))
+
+
+def hydrogenic_rates(
+    field: Field, cut: int, constants: Constants, record: Record
+) -> Float[Array, "step column"]:
+    """Per nucleus and e-fold: into each cell up to the cut, and from 2s into every cell."""
+    scales, in_time = field.scales_in_time(constants)
+
+    def step(now: Instant, ratios: Constants | None, record: Record) -> Array:
+        scaled, plasma = scales(ratios), record.plasma
+        absorbed = plasma.ground * now.boltzmann[:, None] * record.field * now.to_ratio
+        net = (
+            now.profile * scaled.profile * (record.populations[:, None] - absorbed) / plasma.hubble
+        )
+        crossing = scaled.alpha**3 * field.states[cut] * record.field[cut] / plasma.nuclei
+        hard = net[:, : cut + 1].sum(0)
+        return jnp.concatenate([hard[:cut], (crossing + hard[cut] / 2)[None], net[0]])
+
+    return jax.vmap(step)(field.instants, in_time, record)
+
+
+def helium_photons(line: Sequence[float]) -> Cumulative:
+    """Both photons of a decay of 2^1S, and that of any line, which goes between the two energies."""
+    amplitude = two_photon.helium_amplitude()
+    harder = np.linspace(0.5, 1, 200) * HELIUM_LEVELS[0].energy
+    above_half = np.append(0, np.cumsum(amplitude.vacuum((harder[1:] + harder[:-1]) / 2)))
+    energies = np.append(harder[-1] - harder[:0:-1], harder)
+    counts = 1 + np.append(-above_half[:0:-1], above_half) / above_half[-1]
+    one = boxes(np.array(line[:1]), np.array(line[1:]), np.ones(1))
+    return lambda energy: np.vstack([np.interp(energy, energies, counts), one(energy)])

@@ -1,0 +1,71 @@
+"""The gas that the photons cross, from before He II recombines until it is clear."""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float
+
+from .. import constants as const
+from ..atoms.tables import classical_case_b
+from ..populations.clock import hydrogen_clock
+from ..populations.gas import Gas
+from ..populations.stage import LAST_TRANSFER
+from ..results.state import State, Zone, mean_state
+
+Times = Float[Array, " time"]
+
+FIRST_TIME, LAST_TIME = -np.log(25000.0), -np.log(700.0)
+_COMPTON_WAVELENGTH = const.PLANCK / (const.ELECTRON_MASS * const.C)  # cm
+_FREE_FREE = const.ALPHA * _COMPTON_WAVELENGTH**3 / (2 * np.pi * np.sqrt(6 * np.pi))  # cm^3
+
+
+class Medium(NamedTuple):
+    """In the clock's atomic units."""
+
+    T: Times
+    density: Times  # of hydrogen nuclei
+    hubble: Times
+    alpha: Times
+    state: State
+    scattering: Times  # dy / d time, where y is Compton's parameter
+    free_free: Times  # d tau / d time, but for `free_free_shape`
+
+
+def _state(gas: Gas, zone: Zone, resolution: float, time: np.ndarray) -> State:
+    alone = jax.tree.map(lambda x: x[None], zone._replace(volume=1 / zone.overdensity))
+    return mean_state(gas.cosmology, alone, resolution, gas.redshift(time))
+
+
+def medium(gas: Gas, zone: Zone, resolution: float, time: np.ndarray) -> Medium:
+    T, density, hubble = jnp.exp(-time), gas.density(time), gas.hubble(time)
+    state, alpha = _state(gas, zone, resolution, time), gas.constants(time).alpha * jnp.ones_like(T)
+    thomson, theta = (
+        density * state.x_e * const.THOMSON * const.C / hubble,
+        T / const.ELECTRON_ENERGY,
+    )
+    charges = density * (state.x_HII + state.x_HeII + 4 * state.x_HeIII)
+    free_free = thomson * _FREE_FREE * charges * theta**-3.5 / alpha**3
+    return Medium(T, density, hubble, alpha, state, thomson * theta * alpha**2, free_free)
+
+
+def free_free_shape(x: np.ndarray, T: np.ndarray) -> np.ndarray:
+    """With the Gaunt factor of Draine 2011, Physics of the Interstellar and Intergalactic Medium."""
+    GHz = x * T * const.HERTZ_PER_KELVIN / 1e9
+    gaunt = np.logaddexp(5.960 - np.sqrt(3) / np.pi * np.log(GHz * (T / 1e4) ** -1.5), 1.0)
+    return gaunt * -np.expm1(-x) / x**3
+
+
+def drift(x: np.ndarray) -> np.ndarray:
+    """d ln nu / dy of a photon among electrons at the blackbody's temperature."""
+    return 3 - x / np.tanh(x / 2)
+
+
+def late_recombinations(gas: Gas, zone: Zone, resolution: float) -> Array:
+    """For each hydrogen nucleus, roughly, after the transfer has ended."""
+    clock = hydrogen_clock(resolution)
+    time, step = clock.part(clock.T < LAST_TRANSFER)  # pyright: ignore[reportArgumentType]
+    state = _state(gas, zone, resolution, time)
+    rate = classical_case_b(state.T_m) * gas.density(time) * state.x_e**2 / gas.hubble(time)
+    return (rate * step * (time < gas.time(0.0))).sum()

@@ -1,0 +1,195 @@
+"""What each of the three atoms emits, put together for one zone of gas."""
+
+from typing import NamedTuple
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, ArrayLike, Complex, Float
+
+from ..atoms import emission, tables
+from ..atoms.atom import HYDROGEN, ION_ENERGY
+from ..atoms.levels import (
+    HELIUM_LEVELS,
+    HYDROGEN_LEVELS,
+    Level,
+    helium_levels,
+    quantum_concentration,
+)
+from ..populations.clock import START
+from ..populations.evolve import Solution
+from ..populations.gas import Gas
+from ..populations.network import Record
+from ..populations.stage import Stage, Stages, kept, stages
+from ..settings import Settings
+from ..transfer.field import Field
+from . import feedback, ground
+from .cascade import Cascade, build_cascade, to_currents
+from .grid import BIN_EDGES, Cumulative, Grid, resampling
+from .medium import Medium
+
+Spectrum = Float[Array, " x"]
+
+
+class Emitter(NamedTuple):
+    """One atom while it recombines. Its `columns` are kinds of transition to the ground state."""
+
+    to_times: Float[ArrayLike, "time step"]
+    to_currents: Float[ArrayLike, "level current"]
+    cascade: Cascade
+    escaping: Complex[ArrayLike, "column k"]  # the photons that nothing absorbs
+    to_feedback: Float[ArrayLike, "feedback_time step"]
+    absorbable: Float[ArrayLike, "column cell"]
+
+    def today(self, grid: Grid, medium: Medium, currents: Array, rates: Array) -> Spectrum:
+        """The softer photons of the ground state are too broad to be blurred, or absorbed."""
+        escaping = (jnp.fft.rfft((self.to_times @ rates).T, grid.size) * self.escaping).sum(0)
+        return self.cascade.today(grid, medium, self.to_times @ currents) + jnp.fft.irfft(escaping)
+
+    def hard(self, rates: Array) -> Float[Array, "feedback_time cell"]:
+        return self.to_feedback @ rates @ self.absorbable
+
+
+class Plan(eqx.Module):
+    """All that is free of the cosmology."""
+
+    hydrogen: Emitter
+    helium: Emitter
+    helium_ion: Emitter
+    absorbers: tuple[feedback.Absorber, feedback.Absorber]
+    reprocessed: tuple[Cascade, Cascade]
+    untouched: Complex[ArrayLike, " k"]
+    grid: Grid = eqx.field(static=True)
+    cuts: tuple[int, int] = eqx.field(static=True)  # of hydrogen and He II
+    first_absorption: int = eqx.field(static=True)
+
+
+def _field(stage: Stage | None) -> Field:
+    assert stage is not None and isinstance(stage.radiation, Field)
+    return stage.radiation
+
+
+def _emitter(
+    grid: Grid, stage: Stage, atom: str, levels: tuple[Level, ...], photons: Cumulative,
+    absorbed_above: float, scale: float = 1.0, cools: bool = False,
+) -> Emitter:  # fmt: skip
+    steps = np.asarray(stage.clock.time[START:])
+    times, currents = grid.times(steps[0], steps[-1]), range(len(tables.EMITTERS[atom]) + cools)
+    return Emitter(
+        to_times=resampling(steps, times),
+        to_currents=to_currents(atom, levels[: stage.radiation.delay.shape[1]]),
+        cascade=build_cascade(grid, atom, times, list(currents), scale),
+        escaping=grid.transform(np.diff(photons(np.minimum(BIN_EDGES, absorbed_above))), times[0]),
+        to_feedback=resampling(steps, feedback.feedback_times(grid)),
+        absorbable=np.diff(photons(feedback.cell_edges(grid))),
+    )
+
+
+@kept
+def build_plan(settings: Settings) -> Plan:
+    (helium, (hydrogen, _, _), ion), grid = stages(settings), Grid.at(settings.resolution)
+    assert ion is not None
+    edges = [np.asarray(_field(stage).edges) for stage in (hydrogen, ion)]
+    cells, times = feedback.cell_edges(grid), feedback.feedback_times(grid)
+    below = np.searchsorted(cells, next(v.energy for v in HELIUM_LEVELS if v.name == "2^1P")) - 2
+    of_helium = ground.helium_photons(cells[below : below + 2].tolist())
+    first = int(np.searchsorted(times, -np.log(tables.HOTTEST_EMISSION)))
+    lyman_alpha = emission.binned(np.array([feedback.LYMAN_ALPHA]), np.ones((1, 1)))
+
+    def reprocessed(atom: str, line: np.ndarray | None) -> Cascade:
+        currents = [tables.EMITTERS[atom].index(name) for name in feedback.LINES[atom]]
+        return build_cascade(grid, atom, times[first:], currents, line=line)
+
+    of_hydrogen, of_ion = map(ground.hydrogenic_photons, edges)
+    return Plan(
+        hydrogen=_emitter(
+            grid, hydrogen, "hydrogen", HYDROGEN_LEVELS, of_hydrogen, np.inf, cools=True
+        ),
+        helium=_emitter(
+            grid, helium, "helium", helium_levels(settings.helium.shells), of_helium, cells[0]
+        ),
+        helium_ion=_emitter(grid, ion, "hydrogen", HYDROGEN_LEVELS, of_ion, cells[0], ION_ENERGY),
+        absorbers=(
+            feedback.build_absorber(grid, "helium"),
+            feedback.build_absorber(grid, "hydrogen"),
+        ),
+        reprocessed=(reprocessed("helium", None), reprocessed("hydrogen", lyman_alpha)),
+        untouched=grid.transform(lyman_alpha[0], times[0]),
+        grid=grid,
+        cuts=(ground.cut_cell(edges[0]), ground.cut_cell(edges[1])),
+        first_absorption=first,
+    )
+
+
+def _currents(emitter: Emitter, record: Record) -> Float[Array, "step current"]:
+    return record.rates / record.plasma.hubble[:, None] @ emitter.to_currents
+
+
+def _hydrogen(plan: Plan, stage: Stage, gas: Gas, solution: Solution, medium: Medium) -> Spectrum:
+    time, record = stage.clock.time[START:], solution.hydrogen_record
+    plasma, z, log_ratio = (
+        record.plasma,
+        gas.redshift(time),
+        solution.temperature.value[1 : len(time) + 1],
+    )
+    state = (
+        z,
+        plasma.hubble,
+        gas.power(z),
+        plasma.electrons / plasma.nuclei,
+        plasma.ground,
+        log_ratio,
+    )
+    currents = (
+        _currents(plan.hydrogen, record).at[:, 1].add(-jax.vmap(gas.deposit)(*state).excitations)
+    )
+    pairs = (
+        plasma.electrons
+        * (1 - plasma.ground)
+        / quantum_concentration(jnp.exp(-time), HYDROGEN.reduced_mass)
+    )
+    currents = jnp.column_stack([currents, -log_ratio * pairs / plasma.hubble])
+    constants = gas.constants(time, gas.cosmology.A_2s1s / HYDROGEN.two_photon_rate)
+    rates = ground.hydrogenic_rates(_field(stage), plan.cuts[0], constants, record)
+    return plan.hydrogen.today(plan.grid, medium, currents, rates)
+
+
+def photons_today(
+    plan: Plan, tables: Stages, gas: Gas, solution: Solution, medium: Medium
+) -> Float[Array, "3 x"]:
+    """Of H I, He I and He II, per hydrogen nucleus and unit of ln x, by the atom that last emitted."""
+    grid, record, ion_stage = plan.grid, solution.helium_ion_record, tables.helium_ion
+    assert record is not None and ion_stage is not None
+    record = record._replace(plasma=record.plasma._replace(nuclei=record.plasma.nuclei + 1e-30))
+    constants = gas.constants(ion_stage.clock.time[START:])
+    ion_rates = gas.helium * ground.hydrogenic_rates(
+        _field(ion_stage), plan.cuts[1], constants, record
+    )
+    ion = plan.helium_ion.today(
+        grid, medium, gas.helium * _currents(plan.helium_ion, record), ion_rates
+    )
+
+    currents = gas.helium * _currents(plan.helium, solution.helium_record)
+    rates = jnp.column_stack([currents[:, 0], currents[:, 1:].sum(1)])
+    helium = plan.helium.today(grid, medium, currents, rates)
+
+    again = feedback.reprocess(
+        grid, plan.absorbers, medium, plan.helium_ion.hard(ion_rates), plan.helium.hard(rates)
+    )
+    by_helium, by_hydrogen = (
+        cascade.today(grid, medium, currents[plan.first_absorption :])
+        for cascade, currents in zip(
+            plan.reprocessed,
+            (again.helium, jnp.column_stack([again.hydrogen, again.emitted])),
+            strict=True,
+        )
+    )
+    ion += jnp.fft.irfft(jnp.fft.rfft(again.untouched, grid.size) * plan.untouched)
+    return jnp.stack(
+        [
+            _hydrogen(plan, tables.hydrogen.stage, gas, solution, medium) + by_hydrogen,
+            helium + by_helium,
+            ion,
+        ]
+    )

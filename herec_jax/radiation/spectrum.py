@@ -1,0 +1,148 @@
+"""From a cosmology to the spectrum of its recombination radiation."""
+
+from dataclasses import replace
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, ArrayLike, Bool, Float
+
+from herec_kernels import hermite, slopes
+
+from .. import constants as const
+from ..compilation import compiled, is_traced
+from ..errors import unknown
+from ..populations.evolve import evolve
+from ..populations.gas import Gas
+from ..populations.stage import Stages, stages
+from ..results.photons import each_row
+from ..results.state import Zone
+from ..settings import Settings
+from ..solve import Physics, one_cosmology, physics_of
+from ..universe import background, clumping, validity
+from ..universe.cosmology import Cosmology
+from .grid import Grid
+from .medium import FIRST_TIME, LAST_TIME, late_recombinations, medium
+from .sources import Plan, build_plan, photons_today
+
+SOURCES = ("H I", "He I", "He II")
+FREQUENCY_RANGE = (0.1, 3000.0)  # GHz
+_MOST_LATE = 0.05  # recombinations after the transfer, per nucleus, that may be left out
+_JANSKY = 1e-23  # erg/s/cm^2/Hz
+
+
+class RecombinationRadiation(eqx.Module):
+    """The distortion of the CMB's spectrum that recombination leaves.
+
+    Attributes:
+        cosmology: What was solved.
+        ok: False if the inputs were out of range. Every result is then NaN.
+    """
+
+    cosmology: Cosmology
+    per_log_x: Float[Array, "*batch 3 x"]  # photons per hydrogen nucleus, for x = h nu / k T
+    ok: Bool[Array, "*batch"]
+
+    def __hash__(self) -> int:
+        """By identity, so that `jax.jit` accepts a bound method."""
+        return id(self)
+
+    def _of(self, source: str | None) -> Float[Array, "*batch x"]:
+        if source is None:
+            return self.per_log_x.sum(-2)
+        if source not in SOURCES:
+            raise ValueError(unknown("source", source, SOURCES))
+        return self.per_log_x[..., SOURCES.index(source), :]
+
+    def intensity(self, nu: ArrayLike, source: str | None = None) -> Array:
+        """In Jy/sr today, at frequencies in GHz from 0.1 to 3000.
+
+        `source` is "H I", "He I" or "He II": the atom that last emitted the photons.
+        """
+        if not is_traced(nu):
+            if (nu := np.asarray(nu)).dtype.kind not in "iuf":
+                raise ValueError(f"nu = {nu!r} is not a real number")
+            for bad in nu[~_in_range(nu)]:
+                hint = f"; did you mean {bad / 1e9:g}?" if _in_range(bad / 1e9) else ""
+                raise ValueError(f"nu = {bad:g} is outside its range 0.1 to 3000 GHz{hint}")
+        return _intensity(self, source, jnp.asarray(nu, float))
+
+    def photons(self, source: str | None = None) -> Array:
+        """The net number per hydrogen nucleus, at all frequencies that reach us."""
+        step = Grid(self.per_log_x.shape[-1]).step
+        return jnp.where(self.ok, self._of(source).sum(-1) * step, jnp.nan)
+
+
+def _in_range(nu: Array | np.ndarray) -> Array | np.ndarray:
+    return (nu >= FREQUENCY_RANGE[0] * (1 - 1e-7)) & (nu <= FREQUENCY_RANGE[1] * (1 + 1e-7))
+
+
+@compiled
+def _intensity(radiation: RecombinationRadiation, source: str | None, nu: Array) -> Array:
+    def row(radiation: RecombinationRadiation) -> Array:
+        cosmology, photons, inside = radiation.cosmology, radiation._of(source), _in_range(nu)
+        log_x = jnp.log(
+            1e9 * jnp.where(inside, nu, 1.0) / (const.HERTZ_PER_KELVIN * cosmology.T_cmb)
+        )
+        nodes = Grid(photons.size).log_x
+        unit = (
+            const.PLANCK * const.C / (4 * np.pi * _JANSKY) * background.hydrogen_density(cosmology)
+        )
+        value = unit * hermite(log_x, nodes, photons, slopes(nodes, photons))
+        return jnp.where(inside & radiation.ok, value, jnp.nan)
+
+    return each_row(row, radiation)
+
+
+@compiled
+def _radiation(
+    cosmology: Cosmology, settings: Settings, tables: Stages, plan: Plan, physics: Physics
+) -> tuple[RecombinationRadiation, Array]:
+    cosmology, good = validity.sanitize(cosmology)
+
+    def zone(overdensity: Array) -> tuple[Array, Array]:
+        gas = Gas(cosmology, overdensity, physics.decay)
+        solution = evolve(tables, gas)
+        tracks = Zone(jnp.ones(()), overdensity, *solution[:5])
+        around = medium(gas, tracks, settings.resolution, plan.grid.times(FIRST_TIME, LAST_TIME))
+        return photons_today(plan, tables, gas, solution, around), late_recombinations(
+            gas, tracks, settings.resolution
+        )
+
+    if physics.clumping:
+        volume, overdensity = clumping.zones(cosmology)
+        photons, late = (
+            jnp.tensordot(volume * overdensity, x, 1) for x in jax.vmap(zone)(overdensity)
+        )
+    else:
+        photons, late = zone(jnp.ones(()))
+    ok = good & jnp.isfinite(photons).all() & (late < _MOST_LATE)
+    return RecombinationRadiation(cosmology, photons, ok), late
+
+
+def recombination_radiation(
+    cosmology: Cosmology, settings: Settings = Settings()
+) -> RecombinationRadiation:  # noqa: B008
+    """The lines and continua that H I, He I and He II emit as they recombine.
+
+    A pure function, like `solve`. Injection so strong that many atoms recombine after the photons
+    have cooled to 1500 K is refused, since the light of those is not followed.
+    """
+    cosmology, _ = one_cosmology(cosmology), stages(settings)
+    if settings.hydrogen.transfer != "full" or settings.hydrogen.two_photon_shells < 2:
+        raise ValueError(
+            'the radiation needs hydrogen\'s transfer = "full", with two_photon_shells of 2 or more'
+        )
+    settings = replace(settings, helium=replace(settings.helium, he_ii="transfer"))
+    radiation, late = _radiation(
+        cosmology, settings, stages(settings), build_plan(settings), physics_of(cosmology)
+    )
+    if not is_traced((cosmology, late)) and not radiation.ok:
+        validity.explain(cosmology)
+        if late >= _MOST_LATE:
+            raise ValueError(
+                f"the injected energy makes {late:.2g} recombinations per nucleus after z = 550, whose "
+                f"light is not followed: the limit is {_MOST_LATE:g}"
+            )
+    return radiation
