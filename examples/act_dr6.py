@@ -19,10 +19,10 @@ LIKELIHOOD = candl.Like(
 )  # with its priors on tau and A_act
 # A first guess, and a step for differences.
 STANDARD = {
-    "ombh2": (0.02259, 1e-4), "omch2": (0.1238, 1e-3), "H0": (66.1, 0.1), "tau": (0.0566, 3e-3),
+    "ombh2": (0.02259, 1e-4), "omch2": (0.1238, 1e-3), "thetastar": (0.010411, 3e-6), "tau": (0.0566, 3e-3),
     "logA": (3.053, 1e-2), "ns": (0.967, 4e-3), "A_act": (1.0, 1e-3), "P_act": (1.0, 1e-3),
 }  # fmt: skip
-EXTRA = {"none": {}, "YHe": {"YHe": (0.245, 5e-3)}, "m_e_ratio": {"m_e_ratio": (1.0, 1e-3)}}
+EXTRA = {"none": {}, "YHe": {"YHe": (0.245, 5e-3)}, "m_e_ratio": {"m_e_ratio": (1.0, 1e-2)}}
 ACCURACY = {
     "lmax": LIKELIHOOD.ell_max + 500,
     "lens_potential_accuracy": 8,
@@ -30,16 +30,30 @@ ACCURACY = {
 }
 
 
+def solve_H0(given, recfast, m_e_ratio):
+    """CAMB's search stops at 5e-5, too coarse for differences, so one secant step follows it."""
+    code, own = (camb, {}) if recfast else (ours, {"m_e_ratio": m_e_ratio})
+    H0 = code.set_params(**given, **own, theta_H0_range=(20, 150)).H0 * np.array([1, 1.001])
+    trials = (camb.set_params(**(given | {"thetastar": None, "H0": each})) for each in H0)
+    theta = [
+        code.get_background(params, **own).get_derived_params()["thetastar"] / 100
+        for params in trials
+    ]
+    return H0[0] + (given["thetastar"] - theta[0]) * (H0[1] - H0[0]) / (theta[1] - theta[0])
+
+
 def spectra(point, recfast=False):
+    """The angle stands for H0, since it stays put when m_e moves."""
     given = {
-        name: point[name] for name in ("ombh2", "omch2", "H0", "tau", "ns", "YHe") if name in point
+        name: point[name]
+        for name in ("ombh2", "omch2", "thetastar", "tau", "ns", "YHe")
+        if name in point
     }
-    params = camb.set_params(As=1e-10 * np.exp(point["logA"]), **given, **ACCURACY)
-    results = (
-        camb.get_results(params)
-        if recfast
-        else ours.get_results(params, m_e_ratio=point.get("m_e_ratio", 1))
-    )
+    m_e_ratio = point.get("m_e_ratio", 1.0)
+    given |= {"H0": solve_H0(given, recfast, m_e_ratio), "thetastar": None}
+    given |= ACCURACY | {"As": 1e-10 * np.exp(point["logA"])}
+    params = camb.set_params(**given)
+    results = camb.get_results(params) if recfast else ours.get_results(params, m_e_ratio=m_e_ratio)
     D_l = results.get_lensed_scalar_cls(LIKELIHOOD.ell_max, CMB_unit="muK")[LIKELIHOOD.ell_min :]
     return {"TT": D_l[:, 0], "EE": D_l[:, 1], "TE": D_l[:, 3]}
 
@@ -75,6 +89,8 @@ def fit(extra, rounds):
     for _ in range(rounds):
         before, (here, to_step, errors) = point, gauss_newton(point, steps)
         step = to_step @ here
+        if extra == "m_e_ratio":  # its valley bends, and ends where our range does
+            step *= min(1, 0.5 * (point[extra] - 0.8) / abs(step[-1]))
         point = {
             name: value + change for (name, value), change in zip(point.items(), step, strict=True)
         }
@@ -102,7 +118,12 @@ if __name__ == "__main__":
     for extra in args.extras:
         start = time.perf_counter()
         best, errors, shifts = fit(extra, args.rounds)
-        print(f"with {extra} free, in {time.perf_counter() - start:.0f} s")
+        H0 = solve_H0(
+            {name: best[name] for name in ("ombh2", "omch2", "thetastar", "YHe") if name in best},
+            False,
+            best.get("m_e_ratio", 1),
+        )
+        print(f"with {extra} free, in {time.perf_counter() - start:.0f} s: H0 = {H0:.2f}")
         print("| parameter | best fit | error | with Recfast, in errors |\n|---|---|---|---|")
         for (name, value), error, shift in zip(best.items(), errors, shifts, strict=True):
-            print(f"| {name} | {value:.5g} | {error:.2g} | {shift:+.3f} |", flush=True)
+            print(f"| {name} | {value:.6g} | {error:.2g} | {shift:+.3f} |", flush=True)
