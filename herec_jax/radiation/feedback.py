@@ -59,7 +59,7 @@ class Absorber(NamedTuple):
         electrons = medium.density * medium.state.x_e
         atoms = ((ions + 1e-20) * electrons / (electrons + self.saha))[:, None]
         absorbed = -jnp.expm1(
-            -self.depth * atoms * (medium.density / (medium.hubble * medium.alpha**3))[:, None]
+            -atoms * self.depth * (medium.density / (medium.hubble * medium.alpha**3))[:, None]
         )
         emitted = absorbed * self.blackbody * (medium.alpha**3 / medium.density)[:, None]
         conductance, impedance = (
@@ -118,7 +118,7 @@ def _scattered(
     grid: Grid, photons: tuple[Array, ...], dy: Array, speed: Array
 ) -> tuple[Array, ...]:
     """One implicit step of diffusion and drift, which keeps the number of photons."""
-    inner = np.arange(speed.size) < speed.size - 1
+    inner = jnp.arange(speed.size) < speed.size - 1
     up, down = (inner * dy * (1 / grid.step + sign * speed / 2) / grid.step for sign in (1, -1))
     return solve_tridiagonal(-shifted(up, 1), 1 + up + shifted(down, 1), -down, photons)
 

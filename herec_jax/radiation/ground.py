@@ -12,6 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
+from .. import constants as const
 from ..atoms import two_photon
 from ..atoms.levels import HELIUM_LEVELS
 from ..populations.network import Record
@@ -49,7 +50,14 @@ def hydrogenic_rates(
         net = (
             now.profile * scaled.profile * (record.populations[:, None] - absorbed) / plasma.hubble
         )
-        crossing = scaled.alpha**3 * field.states[cut] * record.field[cut] / plasma.nuclei
+        # Photons cross by the redshift, and by electron scattering if that is diffusion.
+        f, energy = record.field[cut - 1 : cut + 2], field.energies()[cut - 1 : cut + 2]
+        scatterings = plasma.electrons * const.THOMSON * const.C / plasma.hubble
+        diffusion = (
+            field.fokker_planck * scatterings * now.T * scaled.alpha**2 / const.ELECTRON_ENERGY
+        )
+        slope = (f[2] - f[0]) / jnp.log(energy[2] / energy[0]) + f[1] * energy[1] / now.T
+        crossing = scaled.alpha**3 * field.states[cut] * (f[1] + diffusion * slope) / plasma.nuclei
         hard = net[:, : cut + 1].sum(0)
         return jnp.concatenate([hard[:cut], (crossing + hard[cut] / 2)[None], net[0]])
 

@@ -45,10 +45,12 @@ class Emitter(NamedTuple):
     def today(self, grid: Grid, medium: Medium, currents: Array, rates: Array) -> Spectrum:
         """The softer photons of the ground state are too broad to be blurred, or absorbed."""
         escaping = (jnp.fft.rfft((self.to_times @ rates).T, grid.size) * self.escaping).sum(0)
-        return self.cascade.today(grid, medium, self.to_times @ currents) + jnp.fft.irfft(escaping)
+        return self.cascade.today(
+            grid, medium, jnp.matmul(self.to_times, currents)
+        ) + jnp.fft.irfft(escaping)
 
     def hard(self, rates: Array) -> Float[Array, "feedback_time cell"]:
-        return self.to_feedback @ rates @ self.absorbable
+        return jnp.matmul(self.to_feedback, rates) @ jnp.asarray(self.absorbable)
 
 
 class Plan(eqx.Module):

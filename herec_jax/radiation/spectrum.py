@@ -123,7 +123,7 @@ def _radiation(
 
 def recombination_radiation(
     cosmology: Cosmology, settings: Settings = Settings()
-) -> RecombinationRadiation:  # noqa: B008
+) -> RecombinationRadiation:
     """The lines and continua that H I, He I and He II emit as they recombine.
 
     A pure function, like `solve`. Injection so strong that many atoms recombine after the photons
@@ -142,7 +142,8 @@ def recombination_radiation(
         validity.explain(cosmology)
         if late >= _MOST_LATE:
             raise ValueError(
-                f"the injected energy makes {late:.2g} recombinations per nucleus after z = 550, whose "
+                f"the injected energy makes {late:.2g} recombinations per nucleus after z = "
+                "550, whose "
                 f"light is not followed: the limit is {_MOST_LATE:g}"
             )
     return radiation
