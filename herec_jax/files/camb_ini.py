@@ -84,7 +84,9 @@ def _cosmology(reading: Reading, h: float) -> Cosmology:
 
 
 def _cosmomc_theta(history: History) -> Any:
-    """CosmoMC's stand-in for the angle, with the z_star of Hu & Sugiyama 1996 and R = 3e4 omega_b a."""
+    """CosmoMC's stand-in for the angle, with the z_star of Hu & Sugiyama 1996 and R = 3e4 omega_b
+    a.
+    """
     c = history.cosmology
     neutrinos = c.m_nu / 93.04
     if c.neutrinos is not None:

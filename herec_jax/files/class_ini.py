@@ -76,11 +76,7 @@ def _relics(reading: Reading, h: float, T_cmb: float) -> dict[str, Any]:
         N_eff = _density(file, "omega_ur", h) / massless_density(T_cmb)
     if dark := file.one_of("N_idr", "N_dg", "xi_idr"):
         by_temperature = file.value("stat_f_idr", 7 / 8) * 8 / 7 * (dark.value / DECOUPLED) ** 4
-        N_eff += (
-            by_temperature
-            if plain(dark.key) == "xiidr"
-            else dark.value * (8 / 7 if plain(dark.key) == "ndg" else 1)
-        )
+        N_eff += by_temperature if plain(dark.key) == "xiidr" else dark.value
     return fields | {"N_eff": N_eff + (0.0 if massive is None else float(massive.shares().sum()))}
 
 

@@ -26,7 +26,8 @@ def _neutrinos(columns: Columns, given: dict[str, Any], where: str) -> None:
     for name, allowed in _ORDINARY.items():
         if name in columns and not np.isin(columns[name], allowed).all():
             raise ValueError(
-                f"{where}: {name} asks for other than one ordinary massive neutrino: --ignore {name!r} "
+                f"{where}: {name} asks for other than one ordinary massive neutrino: --ignore "
+                f"{name!r} "
                 "gives one species the whole mass"
             )
     T_cmb = given.get("T_cmb", PARAMETERS["T_cmb"].default)
@@ -43,7 +44,8 @@ def _neutrinos(columns: Columns, given: dict[str, Any], where: str) -> None:
     if "N_ur" in columns and "N_eff" not in columns:
         if (mass := columns.get("m_nu", given.get("m_nu"))) is None:
             raise ValueError(
-                f"{where}: N_ur leaves the massive neutrinos out: add a column m_ncdm, or give --m_nu"
+                f"{where}: N_ur leaves the massive neutrinos out: add a column m_ncdm, or give "
+                "--m_nu"
             )
         columns["N_eff"] = columns["N_ur"] + _CLASS_SHARE * columns.get("N_ncdm", np.any(mass))
 
@@ -74,7 +76,8 @@ def to_parameters(
             raise ValueError(f"{where}: give h or H0, not both")
     if angles and "h" not in columns | given:
         raise ValueError(
-            f"{where}: {angles[0]} sets h, which is not derived row by row: add a column H0, or give --h"
+            f"{where}: {angles[0]} sets h, which is not derived row by row: add a column H0, or "
+            "give --h"
         )
     # Y_p is the nucleon fraction in a chain, as in Cobaya, and else another way to write Yp.
     for name in ("Y_p", "YpBBN"):

@@ -42,7 +42,8 @@ _KEYS = {
     "Yp": ("Yp", None), "T0": ("T0", None), "Omega_m": ("Omega_m", None),
     "Omega_b": ("Omega_b", None), "Omega_Lambda": ("Omega_L", 0), "Omega_k": ("Omega_k", 0),
     "h": ("h100", None), "N_nu": ("N_eff", None), "f_ann": ("f_ann", 0), "A_2s1s": ("A2s1s", 0),
-    "hydrogen_shells": ("number of hydrogen shells", 3), "n_max": ("nS for effective HI rates", 500),
+    "hydrogen_shells": ("number of hydrogen shells", 3),
+    "n_max": ("nS for effective HI rates", 500),
     "helium_shells": ("number of helium shells", 2), "absorption": ("HI absorption", 2),
     "intercombination": ("spin forbidden transitions", 1), "feedback": ("HeI feedback setting", 0),
     "transfer": ("run HI PDE part", 1), "corrections_2s": ("correction to 2s-1s channel", 2),
@@ -175,7 +176,8 @@ def _keyed_models(file: File) -> dict[str, Any]:
     """Decay is refused, and so is any scaling of the atom but the whole one, which is mode 6."""
     if (entry := file.get("f_dec")) and entry.value:
         raise ValueError(
-            f"{entry.where}: f_dec is not read: give --decay_fraction and --decay_rate, and --ignore f_dec"
+            f"{entry.where}: f_dec is not read: give --decay_fraction and --decay_rate, and "
+            "--ignore f_dec"
         )
     mode, ratios = (
         file.get("Variation mode"),
@@ -216,7 +218,8 @@ def is_keyed(path: Path) -> bool:
 def read_cosmorec(path: str | Path, *, ignore: Iterable[str] = (), **overrides: Any) -> CosmoRecRun:
     """Translate a CosmoRec parameter file, of 26 values or of keys and values.
 
-    Keyword arguments act as if they replaced that value of the file. `ignore` names keys to leave out.
+    Keyword arguments act as if they replaced that value of the file. `ignore` names keys to leave
+    out.
     """
     if is_keyed(path := Path(path)) and read_entries(path).keys() & keys_of("cosmorec").marks:
         return read_keyed(File(path, ignore), overrides)

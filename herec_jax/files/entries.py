@@ -49,7 +49,7 @@ def _entry(line: str, where: str) -> Entry | None:
     """`key = value`. Other separators count only after a known key, and any other line is prose."""
     line = line.strip('"') if line.count('"') == 2 and line[0] == '"' == line[-1] else line
     match = re.fullmatch(r"([^=]+?)\s*=\s*(.*)", line)
-    if not match or " " in match[1].strip() and not _is_known(match[1]):
+    if not match or (" " in match[1].strip() and not _is_known(match[1])):
         other = re.fullmatch(r"([^:;,\s]+)\s*(?:[:;,]|\s(?=[-+.\d]))\s*(.*)", line)
         match = other if other and _is_known(other[1]) and not match else match
     if not match:
@@ -59,7 +59,9 @@ def _entry(line: str, where: str) -> Entry | None:
 
 
 def read_entries(path: Path, parents: tuple[Path, ...] = ()) -> dict[str, list[Entry]]:
-    """By plain key. As in CAMB, INCLUDE(file) outranks DEFAULT(file), and the first DEFAULT the next."""
+    """By plain key. As in CAMB, INCLUDE(file) outranks DEFAULT(file), and the first DEFAULT the
+    next.
+    """
     if path.resolve() in parents:
         raise ValueError(f"{path} includes itself")
     own, included, defaults = {}, {}, {}

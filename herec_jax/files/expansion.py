@@ -59,7 +59,8 @@ def check_today(table: HubbleTable, h: float | np.ndarray, path: str | Path) -> 
     if table.z.min() <= LATEST_START:
         for value in np.extract(abs(np.asarray(h) / today(table) - 1) > _TOLERANCE, h):
             raise ValueError(
-                f"{path} has H(0) = {100 * today(table):.5g} km/s/Mpc, which contradicts h = {value:g}: "
+                f"{path} has H(0) = {100 * today(table):.5g} km/s/Mpc, which contradicts h = "
+                f"{value:g}: "
                 "correct one, or name the unit in the header, as in H [1/Mpc] or H/H0"
             )
 
@@ -95,7 +96,8 @@ def read_expansion(path: str | Path, h: float | None = None, check: bool = True)
         H = H * _UNITS[letters]
     else:
         raise ValueError(
-            f"{table.where(table.header)}: the unit of {title!r} must be km/s/Mpc, 1/Mpc, 1/s or 1/Gyr"
+            f"{table.where(table.header)}: the unit of {title!r} must be km/s/Mpc, 1/Mpc, 1/s "
+            "or 1/Gyr"
         )
     try:
         with np.errstate(divide="ignore"):
@@ -111,7 +113,8 @@ def read_expansion(path: str | Path, h: float | None = None, check: bool = True)
         and not PARAMETERS["h"].low <= today(expansion) <= PARAMETERS["h"].high
     ):
         raise ValueError(
-            f"{path} has H(0) = {100 * today(expansion):.3g}, which cannot be in km/s/Mpc: name the "
+            f"{path} has H(0) = {100 * today(expansion):.3g}, which cannot be in km/s/Mpc: name "
+            "the "
             "unit in the header, as in H [1/Mpc] or H/H0"
         )
     return expansion

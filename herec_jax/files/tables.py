@@ -73,7 +73,8 @@ def _check_other(name: str, cells: list[str], where: str) -> None:
         )
         if known or (is_numeric(cells) and not all(cell.lstrip("-").isdigit() for cell in cells)):
             raise ValueError(
-                f"{where}: column {name!r} is not read, and could be physics: --ignore {name!r} keeps "
+                f"{where}: column {name!r} is not read, and could be physics: --ignore {name!r} "
+                "keeps "
                 "it beside the results without using it"
             )
 
@@ -125,7 +126,8 @@ def read_sweep(
     Every column is used, kept as a label or as having no effect on the history, or refused by name.
 
     Args:
-        path: The file. A sampler's `.paramnames`, `log.param` or `.updated.yaml` beside it is read too.
+        path: The file. A sampler's `.paramnames`, `log.param` or `.updated.yaml` beside it is read
+        too.
         ignore: Columns to keep without using them. `*` stands for anything.
         given: The fields of `Cosmology` that the caller sets for all rows.
     """
@@ -138,7 +140,8 @@ def read_sweep(
     table = read_named(path, _meaning, lines) or read_unnamed(path, lines, {len(names): names})
     if table is None:
         raise ValueError(
-            f"{path} has no header that names a parameter, such as Yp or omega_b, and no .paramnames"
+            f"{path} has no header that names a parameter, such as Yp or omega_b, and no "
+            ".paramnames"
         )
     where, is_chain = (
         table.where(table.header),

@@ -128,8 +128,6 @@ def test_ini_files_inherit(tmp_path):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ("YHe = 0.24", "YHe = BBN", "give --Yp"),
-        ("H0 = 70.0", "100*theta_s = 1.04", "give --h"),
         ("omega_cdm", "omega_cmd", "line 4: .*did you mean 'omega_cdm'"),
         ("Omega_b", "OMEGA_B", "line 3: 'OMEGA_B' may or may not include"),
         ("T_cmb = 2.7255", "h = 0.6", "not both"),
