@@ -19,7 +19,8 @@ LIKELIHOOD = candl.Like(
 )  # with its priors on tau and A_act
 # A first guess, and a step for differences.
 STANDARD = {
-    "ombh2": (0.02259, 1e-4), "omch2": (0.1238, 1e-3), "thetastar": (0.010411, 3e-6), "tau": (0.0566, 3e-3),
+    "ombh2": (0.02259, 1e-4), "omch2": (0.1238, 1e-3), "thetastar": (0.010411, 3e-6),
+    "tau": (0.0566, 3e-3),
     "logA": (3.053, 1e-2), "ns": (0.967, 4e-3), "A_act": (1.0, 1e-3), "P_act": (1.0, 1e-3),
 }  # fmt: skip
 EXTRA = {"none": {}, "YHe": {"YHe": (0.245, 5e-3)}, "m_e_ratio": {"m_e_ratio": (1.0, 1e-2)}}

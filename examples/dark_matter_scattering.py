@@ -1,8 +1,8 @@
 """An unknown of your own: dark matter that cools the baryons by scattering off them.
 
-It scatters off hydrogen nuclei, with a cross section for momentum transfer of sigma (v / c)^-4. Heat
-flows as in Dvorkin, Blum & Kamionkowski 2014 (arXiv:1311.2937), where the fluids' relative motion is
-added to the thermal one: 1e-4 c until z = 1000, and falling as 1 + z after.
+It scatters off hydrogen nuclei, with a cross section for momentum transfer of sigma (v / c)^-4.
+Heat flows as in Dvorkin, Blum & Kamionkowski 2014 (arXiv:1311.2937), where the fluids' relative
+motion is added to the thermal one: 1e-4 c until z = 1000, and falling as 1 + z after.
 """
 
 from math import gamma, pi, sqrt

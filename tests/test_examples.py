@@ -10,7 +10,7 @@ EXAMPLES = Path(__file__).parents[1] / "examples"
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", ["quick_start", "gradients_and_batches"])
+@pytest.mark.parametrize("name", ["quick_start", "gradients_and_batches", "radiation_forecast"])
 def test_notebooks_run_and_draw(name):
     notebook = nbformat.read(EXAMPLES / f"{name}.ipynb", as_version=4)
     nbclient.execute(notebook, timeout=300)
@@ -43,3 +43,15 @@ def test_one_step_of_the_fit_to_act():
     np.testing.assert_allclose(
         there @ there, -2 * example["LIKELIHOOD"].log_like(after | {"Dl": D_l})
     )
+
+
+def test_the_first_principal_component_is_felt_the_most(planck):
+    example = runpy.run_path(str(EXAMPLES / "principal_components.py"))
+    (weights, modes), z = example["components"](planck), example["OBSERVED"]
+
+    def effect(mode):
+        changed = planck.perturbed((example["NODES"], 1e-4 * np.asarray(mode)))
+        return ((changed.visibility(z) - planck.visibility(z)) ** 2).sum()
+
+    np.testing.assert_allclose(effect(modes[30]) / effect(modes[0]), weights[30], rtol=1e-3)
+    assert 900 < example["NODES"][abs(modes[0]).argmax()] < 1300
