@@ -1,17 +1,29 @@
 PYTHON ?= python3
 BIN := .venv/bin
+PARALLEL := -n 2 --dist loadgroup --no-loadscope-reorder
+CORE := tests/kernels tests/populations tests/batch tests/results/test_physics.py \
+	tests/test_compilation.py tests/test_derivatives.py
 
-.PHONY: run test test-abcmb lint docs figures tables benchmark
+.PHONY: run test test-slow test-all test-newest test-abcmb lint docs figures tables benchmark
 
 run: .venv/run
 	$(BIN)/herec
 
 test: .venv/dev
-	$(BIN)/pytest -n 2 --dist loadgroup --no-loadscope-reorder
+	$(BIN)/pytest $(PARALLEL) -m 'not slow'
+
+test-slow: .venv/dev
+	$(BIN)/pytest $(PARALLEL) -m slow
+
+test-all: test test-slow
+
+# Python 3.12 and later get a newer JAX: make test-newest PYTHON=python3.13
+test-newest: .venv-newest/ready
+	.venv-newest/bin/pytest $(PARALLEL) -m 'not slow' $(CORE)
 
 # ABCMB pins JAX 0.8.1, so this also tests the solver on the oldest supported JAX.
 test-abcmb: .venv-abcmb/ready
-	.venv-abcmb/bin/pytest tests/interop/test_abcmb.py tests/test_derivatives.py tests/batch
+	.venv-abcmb/bin/pytest $(PARALLEL) -m 'not slow' tests/interop/test_abcmb.py $(CORE)
 
 lint: .venv/dev
 	$(BIN)/ruff check .
@@ -28,8 +40,11 @@ figures: .venv/dev
 tables: .venv/run
 	$(BIN)/python -m herec_jax.atoms.build
 
+# It runs on a GPU if JAX has one: .venv/bin/pip install "jax[cuda12]"
 benchmark: .venv/dev
 	$(BIN)/python benchmarks/speed.py
+	$(BIN)/python benchmarks/camb_overhead.py
+	$(BIN)/python benchmarks/radiation.py
 
 .venv/run: pyproject.toml
 	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
@@ -43,4 +58,9 @@ benchmark: .venv/dev
 .venv-abcmb/ready: pyproject.toml
 	test -x .venv-abcmb/bin/pip || $(PYTHON) -m venv .venv-abcmb
 	.venv-abcmb/bin/pip install --quiet --editable '.[abcmb,camb,plot]' pytest pytest-xdist
+	touch $@
+
+.venv-newest/ready: pyproject.toml
+	test -x .venv-newest/bin/pip || $(PYTHON) -m venv .venv-newest
+	.venv-newest/bin/pip install --quiet --editable '.[camb,plot]' pytest pytest-xdist
 	touch $@

@@ -42,6 +42,7 @@ def test_forward_derivatives_match_central_differences(differences):
         )
 
 
+@pytest.mark.slow
 def test_reverse_derivatives_match_central_differences(differences):
     reverse = jax.jit(lambda weights: jax.vjp(observables, CENTRE)[1](weights)[0])
     for i in {*abs(differences).argmax(1), 55, 62, 96}:
@@ -53,6 +54,7 @@ def x_e(Yp):
     return hr.solve(hr.Cosmology(Yp=Yp), hr.Settings.fast()).x_e(np.array([1900.0, 1100.0])).sum()
 
 
+@pytest.mark.slow
 def test_second_derivative_matches_differences():
     values = [x_e(0.245 + step) for step in (-1e-3, 0, 1e-3)]
     assert_allclose(jax.jit(jax.hessian(x_e))(0.245), np.diff(values, 2) / 1e-6, rtol=1e-3)

@@ -18,6 +18,17 @@ HISTORY_OF_Z = "x_e T_m x_HII x_HeII x_HeIII hubble optical_depth visibility"
 SIGNATURES = {
     hr.solve: "cosmology settings",
     hr.solve_batch: "cosmologies settings memory progress",
+    hr.rate_equations: "cosmology settings",
+    hr.estimate_error: "cosmology settings",
+    hr.recombination_radiation: "cosmology settings",
+    hr.RecombinationRadiation.intensity: "self nu source",
+    hr.h_for_theta_star: "theta_star cosmology settings",
+    hr.bbn_helium: "omega_b N_eff",
+    hr.History.reionized: "self tau z x_e width",
+    hr.History.perturbed: "self change",
+    camb.get_results: "params settings",
+    camb.get_background: "params settings",
+    camb.use_history: "history",
     hr.hubble: "cosmology z",
     hr.HubbleTable.__init__: "self z H",
     hr.Settings.__init__: "self helium hydrogen resolution",
@@ -84,8 +95,8 @@ def imports(path):
 
 
 def test_imports_point_one_way():
-    layers = "cli interop batch files radiation solve results populations transfer universe atoms"
-    layers = layers.split()
+    layers = "cli interop batch files analysis equations radiation solve results populations"
+    layers = [*layers.split(), "transfer", "universe", "atoms"]
     for path in (ROOT / "kernels").rglob("*.py"):
         assert "herec_jax" not in set(imports(path))
     for path in (ROOT / "herec_jax").rglob("*.py"):

@@ -10,6 +10,7 @@ import herec_jax as hr
 from herec_jax.populations.clock import helium_clock, hydrogen_clock
 
 
+@pytest.mark.slow
 def test_no_failure_in_the_prior_range():
     corners = prior_range.corners(
         ["Yp", "omega_b", "omega_cdm", "N_eff", "T_cmb", "alpha_ratio", "m_e_ratio"]

@@ -157,3 +157,62 @@ def test_a_sweep_that_release_0_1_left_unfinished_resumes():
             assert_array_equal(file[name][:256], values)
         assert file["ok"].shape == (260,)
         assert_allclose(np.diff(file["z_star"][250:], 2), 0, atol=1e-3)
+
+
+@pytest.mark.slow
+def test_derived_inputs_reionization_and_the_error_estimate(capsys):
+    assert (
+        main(
+            [
+                "--Yp",
+                "bbn",
+                "--theta_star",
+                "0.0104",
+                "--tau",
+                "0.054",
+                "--error",
+                "--output",
+                "x.csv",
+            ]
+        )
+        == 0
+    )
+    out, err = capsys.readouterr()
+    assert "theta_star = 0.01040000" in out
+    assert "error of x_e: helium 2." in out
+    assert f"Yp = {hr.bbn_helium(0.02237):.5f} was derived" in err
+    assert np.loadtxt("x.csv", delimiter=",", skiprows=1)[0, 1] > 1.16
+
+
+@pytest.mark.slow
+def test_a_chain_is_swept_with_its_own_reionization_and_helium_from_bbn():
+    Path("chain.txt").write_text("# weight ombh2 H0 tau\n1 0.022 67 0.05\n3 0.023 70 0.07\n")
+    assert (
+        main(
+            [
+                "sweep",
+                "chain.txt",
+                "--output",
+                "x.h5",
+                "--Yp",
+                "bbn",
+                "--tau",
+                "column",
+                "--z",
+                "8",
+                "8",
+                "1",
+                "--settings",
+                "fast",
+            ]
+        )
+        == 0
+    )
+    history = hr.solve(
+        hr.Cosmology(omega_b=0.023, h=0.7, Yp=hr.bbn_helium(0.023)), hr.Settings.fast()
+    )
+    with h5py.File("x.h5") as file:
+        assert_array_equal(file["columns/weight"], [1, 3])
+        assert_allclose(file["x_e"][1], history.reionized(tau=0.07).x_e(8.0))
+        for name in ("r_star", "theta_star", "z_visibility_peak"):
+            assert_allclose(file[name][1], getattr(history, name), rtol=1e-8)

@@ -146,7 +146,7 @@ def test_an_unknown_camb_or_a_failed_self_test_names_recalibrate(planck, monkeyp
     hook._self_test.cache_clear()
     monkeypatch.setattr(hook, "overwrite", lambda *_: None)
     with (
-        pytest.raises(RuntimeError, match="did not come back.*recalibrate"),
+        pytest.raises(RuntimeError, match=r"did not come back.*recalibrate"),
         ours.use_history(planck),
     ):
         pass

@@ -68,7 +68,7 @@ def test_gradients_flow_through_the_solver():
 
 def test_what_the_solver_cannot_do_is_refused():
     plain, y0 = diffrax.ODETerm(lambda t, y, args: -y), jnp.ones(1)
-    with pytest.raises(ValueError, match="RateEquation.*Kvaerno5"):
+    with pytest.raises(ValueError, match=r"RateEquation.*Kvaerno5"):
         diffrax.diffeqsolve(plain, BalanceBDF(), 0, 1, 0.1, y0)
     term, control = diffrax.ODETerm(RateEquation(gentle)), diffrax.PIDController(1e-6, 1e-6)
     with pytest.raises(RuntimeError, match="error estimates"):

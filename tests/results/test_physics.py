@@ -89,6 +89,7 @@ def test_spectrum_in_a_thick_core_is_set_by_the_levels_population(planck):
     assert np.isnan(photons.spectrum(10.0)).all()
 
 
+@pytest.mark.slow
 def test_both_treatments_of_the_quadrupole_lines_agree(paper):
     z, helium = np.arange(600.0, 1001.0, 50), hr.Helium(shells=2, transfer="sobolev")
     none, full, approximate = (

@@ -9,7 +9,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import herec_jax as hr
-from herec_jax import background, clumping
+from herec_jax.universe import background, clumping
 
 Z = np.array([6000.0, 2500, 1900, 1400, 1100, 800, 200, 20])
 FAST = hr.Settings.fast()
@@ -84,6 +84,7 @@ class Annihilation(eqx.Module):
         return power * neutral / 3, power * neutral / 3, power * (1 - 2 * neutral / 3)
 
 
+@pytest.mark.slow
 def test_hooks_are_neutral_at_zero_and_differentiable_there():
     @jax.jit
     def hooked(point):
@@ -96,6 +97,7 @@ def test_hooks_are_neutral_at_zero_and_differentiable_there():
         assert_allclose(slope, (hooked(step) - hooked(-step)) / 2e-4, rtol=1e-4, atol=1e-8)
 
 
+@pytest.mark.slow
 def test_a_table_in_any_order_matches_its_function_and_takes_gradients():
     z = np.random.default_rng(0).permutation(np.expm1(np.linspace(0, 9, 600)))
     H = np.asarray(hr.hubble(hr.Cosmology(), z))
@@ -122,6 +124,7 @@ def test_clumping_is_the_mean_of_three_universes():
     assert_allclose(x_e(clumping=0.5), (volume * density) @ np.array(zones), rtol=1e-9)
 
 
+@pytest.mark.slow
 def test_clumping_is_neutral_at_zero_and_differentiable_there():
     value, slope = jax.jit(lambda b: jax.jvp(lambda b: x_e(clumping=b), (b,), (1.0,)))(0.0)
     assert_allclose(value, x_e(), rtol=1e-10)

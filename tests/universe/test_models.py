@@ -26,7 +26,7 @@ def test_helium_from_bbn_agrees_with_camb():
     )
     theirs = camb.bbn.get_predictor().Y_He(omega_b, N_eff - 3.044)
     assert_allclose(hr.bbn_helium(omega_b, N_eff), theirs, atol=1e-3)
-    with pytest.raises(ValueError, match="N_eff = 6 is outside the range 2 to 4.5"):
+    with pytest.raises(ValueError, match=r"N_eff = 6 is outside the range 2 to 4.5"):
         hr.bbn_helium(0.022, 6)
     assert np.isnan(jax.jit(hr.bbn_helium)(0.05, 3.0))
 
