@@ -165,7 +165,7 @@ def monte_carlo(*axes):
     diffusion = hr.Helium(electron_scattering="fokker-planck")
     for ax, (line, count) in zip(axes, counts.items(), strict=True):
 
-        def solver(z, electrons, helium=hr.Helium(), line=line):  # noqa: B008
+        def solver(z, electrons, helium=hr.Helium(), line=line):
             media = (montecarlo.medium(history(), line, each, electrons) for each in z)
             return np.array([montecarlo.steady_escape_probability(m, helium) for m in media])
 

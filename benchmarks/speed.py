@@ -32,7 +32,7 @@ def cosmology(point):
     return hr.Cosmology(Yp=point[0], omega_b=point[1], omega_cdm=point[2], N_eff=point[3])
 
 
-def x_e(point, settings=hr.Settings()):  # noqa: B008
+def x_e(point, settings=hr.Settings()):
     return hr.solve(cosmology(point), settings).x_e(Z)
 
 

@@ -104,7 +104,8 @@ def tune_cpu() -> bool:
 
     Call it before JAX makes its first array. It adds options to `XLA_FLAGS`, which hold for all
     JAX code in this process and its children: a loop then runs on one core unless it calls a
-    library. A bare `solve` or `solve_batch` does not need it. Results are the same but for rounding.
+    library. A bare `solve` or `solve_batch` does not need it. Results are the same but for
+    rounding.
 
     Returns:
         Whether the options are in force. If they are not, a `RuntimeWarning` says why.

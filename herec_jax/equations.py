@@ -76,7 +76,7 @@ class RateEquations(eqx.Module):
         T_m: ArrayLike = 0.0,
     ) -> Unknowns:  # fmt: skip
         """The term to add to dy/dt, for these further changes per second."""
-        changes = (-x_HII * jnp.exp(y[0]), -jnp.asarray(x_HeII), T_m / self.T_m(t, y))
+        changes = (-jnp.asarray(x_HII) * jnp.exp(y[0]), -jnp.asarray(x_HeII), T_m / self.T_m(t, y))
         return jnp.stack(changes) * self.seconds(t)
 
 
@@ -95,7 +95,7 @@ def _equations(cosmology: Cosmology, tables: Stages) -> RateEquations:
     return RateEquations(effective_rates(tables, gas, solution), -z, y0, good)
 
 
-def rate_equations(cosmology: Cosmology, settings: Settings = Settings()) -> RateEquations:  # noqa: B008
+def rate_equations(cosmology: Cosmology, settings: Settings = Settings()) -> RateEquations:
     """The equations of helium, hydrogen and T_m, for any diffrax solver of stiff problems.
 
     The transfer is solved once, for this cosmology, and its effect on the rates is kept as a

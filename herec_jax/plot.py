@@ -35,7 +35,7 @@ def derivatives(
     parameters: Sequence[str] = ("Yp", "omega_b", "omega_cdm", "N_eff"),
     z: Any = None,
     ax: Axes | None = None,
-    settings: Settings = Settings(),  # noqa: B008 (frozen)
+    settings: Settings = Settings(),
 ) -> Axes:
     """d ln x_e / d ln p for each parameter p, or d ln x_e / dp for one that is zero."""
     z = np.linspace(200, 3000, 701) if z is None else np.asarray(z)

@@ -121,7 +121,7 @@ def one_cosmology(cosmology: Cosmology) -> Cosmology:
     return cosmology
 
 
-def solve(cosmology: Cosmology, settings: Settings = Settings()) -> History:  # noqa: B008 (frozen)
+def solve(cosmology: Cosmology, settings: Settings = Settings()) -> History:
     """The recombination history of one cosmology.
 
     A pure function: it works under `jit`, `vmap`, and first and second derivatives in either mode.

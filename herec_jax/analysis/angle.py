@@ -45,7 +45,7 @@ def _h(
 
 
 def h_for_theta_star(
-    theta_star: ArrayLike, cosmology: Cosmology = Cosmology(), settings: Settings = Settings()  # noqa: B008
+    theta_star: ArrayLike, cosmology: Cosmology = Cosmology(), settings: Settings = Settings()
 ) -> Array:  # fmt: skip
     """The h at which `cosmology` has this `History.theta_star`, in radians. Its own h is ignored.
 

@@ -22,7 +22,7 @@ def _yardstick(settings: Settings) -> Settings:
     return replace(reference, resolution=resolution if settings.resolution < 3 else 2.0)
 
 
-def estimate_error(cosmology: Cosmology, settings: Settings = Settings()) -> dict[str, Array]:  # noqa: B008
+def estimate_error(cosmology: Cosmology, settings: Settings = Settings()) -> dict[str, Array]:
     """The largest relative error of x_e in each era: "helium", "hydrogen" and "freeze_out".
 
     It is measured against a second solve, with all the physics of `Settings.reference()` and finer

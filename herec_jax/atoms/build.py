@@ -1,4 +1,4 @@
-"""Rebuild the shipped tables of effective rates and of emission: `python -m herec_jax.atoms.build`."""
+"""Rebuild the shipped tables of rates and emission: `python -m herec_jax.atoms.build`."""
 
 import argparse
 from pathlib import Path

@@ -67,7 +67,7 @@ def binned(energy: np.ndarray, photons: Float[np.ndarray, "... current"]) -> Spe
 
 def _continua(binding: np.ndarray, energy: np.ndarray, photons: np.ndarray) -> Spectra:
     """From the photons of each level at nodes that are even in the electron's ln energy."""
-    fine = np.linspace(*np.log(energy[[0, -1]]), 24 * (energy.size - 1) + 1)
+    fine = np.linspace(np.log(energy[0]), np.log(energy[-1]), 24 * (energy.size - 1) + 1)
     spread = CubicSpline(np.log(energy), np.eye(energy.size))(fine) / 24
     return binned(binding[:, None] + np.exp(fine), spread @ photons)
 

@@ -129,7 +129,7 @@ def _spread(
 
 def solve_batch(
     cosmologies: Cosmology,
-    settings: Settings = Settings(),  # noqa: B008 (frozen)
+    settings: Settings = Settings(),
     *,
     memory: float | None = None,
     progress: bool | None = None,

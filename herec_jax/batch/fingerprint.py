@@ -15,8 +15,8 @@ from ..universe.cosmology import Cosmology
 # The first part of the hash is frozen. Fields that are not listed here count only when they differ
 # from their defaults, so that adding one disowns no stored sweep.
 _SALT = "0.1.0"
-_NUMBERS = """Yp omega_b omega_cdm h T_cmb N_eff m_nu Omega_k w0 wa A_2s1s alpha_ratio m_e_ratio p_ann
-    clumping delta_1 delta_2 f_2"""
+_NUMBERS = """Yp omega_b omega_cdm h T_cmb N_eff m_nu Omega_k w0 wa A_2s1s alpha_ratio m_e_ratio
+    p_ann clumping delta_1 delta_2 f_2"""
 _FIELDS = (*_NUMBERS.split(), "expansion", "deposition")
 _OPTIONS = {
     "helium": """shells transfer electron_scattering line_scattering continuum_absorption two_photon

@@ -9,12 +9,12 @@ import shutil
 import zipfile
 from dataclasses import asdict
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import h5py
 import jax
 import numpy as np
-from jaxtyping import Array
+from jaxtyping import Array, ArrayLike
 from tqdm.auto import tqdm
 
 from .. import __version__
@@ -77,8 +77,9 @@ def _save_block(history: History, rows: np.ndarray, z: np.ndarray, path: Path) -
     history = jax.tree.map(lambda values: np.asarray(values)[rows], history)
     values = (history.ok, history.x_e(z), history.T_m(z), history.z_star, history.z_drag)
     results: dict = dict(zip(_RESULTS, (*values, history.r_drag), strict=True))
+    results[_PEAK] = history.z_visibility_peak
     with whole(path) as temporary:
-        np.savez(temporary, **results, **{_PEAK: history.z_visibility_peak})
+        np.savez(temporary, **results)
 
 
 def _solve_blocks(
@@ -112,7 +113,9 @@ def _solve_blocks(
 
 
 @compiled
-def _acoustic_scale(columns: dict[str, Array], base: Cosmology, z_star: Array) -> dict[str, Array]:
+def _acoustic_scale(
+    columns: dict[str, Any], base: Cosmology, z_star: ArrayLike
+) -> dict[str, Array]:
     """These follow from z_star and the background, so blocks need not hold them."""
 
     def row(numbers: dict[str, Array], z: Array) -> dict[str, Array]:
@@ -123,7 +126,7 @@ def _acoustic_scale(columns: dict[str, Array], base: Cosmology, z_star: Array) -
             "theta_star": horizon / thomson.transverse_distance(cosmology, z),
         }
 
-    return jax.vmap(row)(columns, z_star)
+    return jax.vmap(row)(columns, jax.numpy.asarray(z_star))
 
 
 def _describe(file: h5py.File, table: SweepTable, base: Cosmology, settings: Settings) -> None:

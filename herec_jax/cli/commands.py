@@ -21,7 +21,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         return 130
     except ModuleNotFoundError as error:
-        message = f"this needs {error.name}: pip install {'pyyaml' if error.name == 'yaml' else error.name}"
+        package = "pyyaml" if error.name == "yaml" else error.name
+        message = f"this needs {package}: pip install {package}"
     except OSError as error:
         message = f"{error.filename}: {error.strerror}" if error.filename else str(error)
     except ValueError as error:

@@ -44,7 +44,8 @@ def _summary(history: History) -> str:
     rows = zip(z, np.asarray(history.x_e(z)), np.asarray(history.T_m(z)), strict=True)
     table = [f"{z:8g} {x_e:12.6g} {T_m:12.6g}" for z, x_e, T_m in rows]
     scales = [
-        f"z_star = {history.z_star:.2f}, z_drag = {history.z_drag:.2f}, r_drag = {history.r_drag:.3f} Mpc",
+        f"z_star = {history.z_star:.2f}, z_drag = {history.z_drag:.2f}, r_drag = "
+        f"{history.r_drag:.3f} Mpc",
         f"r_star = {history.r_star:.3f} Mpc, theta_star = {history.theta_star:.8f}, "
         f"z_visibility_peak = {history.z_visibility_peak:.2f}",
     ]

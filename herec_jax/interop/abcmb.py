@@ -57,7 +57,7 @@ class RecModel(eqx.Module):
     settings: Settings = eqx.field(static=True)
     lna_axis_full: Float[Array, " node"]  # where ABCMB samples its background for us
 
-    def __init__(self, settings: Settings = Settings()):  # noqa: B008 (frozen)
+    def __init__(self, settings: Settings = Settings()):
         self.settings, self.lna_axis_full = settings, jnp.linspace(_START, 0, 1000)
 
     def __call__(self, args: tuple[Any, dict[str, Any]]) -> tuple[Any, ...]:
@@ -76,6 +76,6 @@ class RecModel(eqx.Module):
         return as_abcmb_output(history.x_e(z), history.T_m(z))
 
 
-def use_herec(model: Any, settings: Settings = Settings()) -> Any:  # noqa: B008 (frozen)
+def use_herec(model: Any, settings: Settings = Settings()) -> Any:
     """A copy of an `abcmb.main.Model` that takes its recombination history from herec_jax."""
     return eqx.tree_at(lambda model: model.RecModel, model, RecModel(settings))

@@ -23,6 +23,8 @@ _RECFAST = ("RECFAST_", "recfast_", "AGauss", "zGauss", "wGauss")
 class _Transfers(stock.CambTransfers):
     """The slow part, which is where the history belongs."""
 
+    requires: list[str]
+
     def get_can_support_params(self) -> set[str]:
         return super().get_can_support_params() | (
             set(OWN_NUMBERS) - self.cobaya_camb.fields.keys()

@@ -30,7 +30,7 @@ def _settled_rates(field: Field, plasma: Plasma, emission: Array) -> Array:
 
 def steady_escape_probability(
     medium: Medium,
-    helium: Helium = Helium(),  # noqa: B008 (frozen)
+    helium: Helium = Helium(),
     resolution: float = 2.0,
 ) -> float:
     """The effective escape probability, from the solver's own steps taken until nothing changes.

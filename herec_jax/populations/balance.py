@@ -64,6 +64,7 @@ def settle(balance: Balance, weight: ArrayLike, history: Array, y: Array, iterat
 
 def pull(balance: Balance, weight: ArrayLike, y: Array) -> Array:
     """How far the settled y moves for a unit change in the other unknown."""
+    assert balance.coupling is not None
     odds = jnp.exp(y)
     return balance.coupling / (weight + balance.loss * odds + balance.gain / odds)
 

@@ -43,7 +43,7 @@ def _clock(hot: float, cold: float, resolution: float, base: float, *crowds: _Cr
         more = sum(
             peak * np.exp(-(((time + np.log(at)) / width) ** 2)) for peak, at, width in crowds
         )
-        return resolution * (base + more)
+        return resolution * (base + np.asarray(more))
 
     first, last = count(-np.log([hot, cold]))
     nodes = first + np.arange(1 - START, np.ceil(last - first) + 1)

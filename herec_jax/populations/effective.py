@@ -114,10 +114,13 @@ def effective_rates(tables: Stages, gas: Gas, solution: Solution) -> Rates:
     factors = _factors(rates, jnp.asarray(tables.helium.network.saha), sigmoid(-logit), pairs)
     helium = Curves(jnp.asarray(time), jnp.stack([jnp.log(rates.capture), *factors]))
 
-    time, series = jnp.asarray(tables.hydrogen.clock.time[START:]), tables.hydrogen.case_b
+    time, series = (
+        jnp.asarray(tables.hydrogen.clock.time[START:]),
+        jnp.asarray(tables.hydrogen.case_b),
+    )
     logit, log_ratio = solution.hydrogen.value[1:], solution.temperature.value[1:]
     warm, cool = (electrons.case_b(series, shift - time) for shift in (0, log_ratio))
-    rates, early = solution.hydrogen_coefficients, slice(len(tables.hydrogen.stage.network.saha))
+    rates, early = solution.hydrogen_coefficients, slice(len(tables.hydrogen.stage.radiation.delay))
     pairs = solution.hydrogen_record.plasma.electrons * (cool / warm * sigmoid(logit))[early]
     saha = jnp.asarray(tables.hydrogen.stage.network.saha)
     f, log_g = _factors(rates, saha, sigmoid(-logit[early]), pairs)
@@ -125,4 +128,4 @@ def effective_rates(tables: Stages, gas: Gas, solution: Solution) -> Rates:
     log_capture = jnp.log(capture / _peebles(gas, gas.redshift(time), warm, sigmoid(-logit)))
     f, log_g = jnp.ones_like(time).at[early].set(f), jnp.zeros_like(time).at[early].set(log_g)
     hydrogen = Curves(time, jnp.stack([log_capture, f, log_g]))
-    return Rates(gas, helium, hydrogen, Curves(time, jnp.asarray(series).T))
+    return Rates(gas, helium, hydrogen, Curves(time, series.T))

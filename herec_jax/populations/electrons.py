@@ -30,4 +30,4 @@ def thermal_balance(
     """For ln(T_m / T): `adiabatic` cooling, Compton heating, and `heat` per nucleus over k T."""
     particles = 1 + helium + x_e
     coupled = compton * x_e / particles
-    return Balance(-adiabatic - coupled, coupled + heat / (1.5 * particles), jnp.zeros(()))
+    return Balance(-coupled - adiabatic, coupled + heat / (1.5 * particles), jnp.zeros(()))

@@ -29,13 +29,13 @@ class Solution(NamedTuple):
 
 
 def evolve(tables: Stages, gas: Gas) -> Solution:
-    helium, *of_helium = evolve_helium(tables.helium, gas)
-    x_HeII = gas.helium * sigmoid(helium.at(tables.helium.clock.time, tables.hydrogen.clock.time))
-    tracks, *of_hydrogen = evolve_hydrogen(tables.hydrogen, gas, x_HeII)
-    bare, record = (None, None)
+    bare, of_ion = None, None
     if tables.helium_ion is not None:
-        bare, record, _ = evolve_helium_ion(tables.helium_ion, gas)
-    return Solution(helium, *tracks, bare, *of_helium, *of_hydrogen, record)
+        bare, of_ion, _ = evolve_helium_ion(tables.helium_ion, gas)
+    helium = evolve_helium(tables.helium, gas)
+    logit = helium[0].at(tables.helium.clock.time, tables.hydrogen.clock.time)
+    hydrogen = evolve_hydrogen(tables.hydrogen, gas, gas.helium * sigmoid(logit))
+    return Solution(helium[0], *hydrogen[0], bare, *helium[1:], *hydrogen[1:], of_ion)
 
 
 def follow(

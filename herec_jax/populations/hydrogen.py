@@ -74,9 +74,9 @@ def _advance(
     gas: Gas, now: _Epoch, past: Past, expected: _Expected, capture: Array, ionization: ArrayLike
 ) -> tuple[Array, ...]:
     """Step the unknowns. `ionization` is that by the photons, per e-fold."""
-    ionization, helium = ionization + expected.deposit.ionizations, ()
-    if len(past) > 2:  # the photon of each recombination of helium ionizes hydrogen
-        ions, photons = _injected_helium(gas, now, past[2], expected)
+    ionization, helium = expected.deposit.ionizations + ionization, ()
+    for ring in past[2:]:  # the photon of each recombination of helium ionizes hydrogen
+        ions, photons = _injected_helium(gas, now, ring, expected)
         ionization, helium = ionization + per_atom(photons, expected.ground), (ions,)
     recombination = capture * now.density / now.hubble
     ionized = ionization_balance(recombination, ionization, 1.0, expected.x_HeII)

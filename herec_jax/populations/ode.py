@@ -109,7 +109,8 @@ class BalanceBDF(diffrax.AbstractSolver):
         return self._implicit(coefficients(t1, expected), (1 / ahead).sum(), history, expected)
 
     def step(
-        self, terms: Any, t0: Any, t1: Any, y0: State, args: Any, solver_state: _Past, made_jump: Any
+        self, terms: Any, t0: Any, t1: Any, y0: State, args: Any, solver_state: _Past,
+        made_jump: Any,
     ) -> tuple[State, None, dict[str, Any], _Past, diffrax.RESULTS]:  # fmt: skip
         coefficients, past = _coefficients(terms, args), solver_state
         known = jnp.where(made_jump, 1, past.known)
@@ -121,7 +122,7 @@ class BalanceBDF(diffrax.AbstractSolver):
         before = jax.lax.cond(made_jump, lambda: coefficients(t0, y0).rate(y0), lambda: past.slope)
         after, dt = coefficients(t1, y).rate(y), t1 - t0
         dense = {"y0": y0, "y1": y, "k0": before * dt, "k1": after * dt}
-        results = diffrax.RESULTS
+        results: Any = diffrax.RESULTS
         result = results.where(jnp.isfinite(y).all(), results.successful, results.nonfinite)
         now = _Past(push(past.t, jnp.asarray(t1)), push(past.y, y), known + 1, after)
         return y, None, dense, now, result

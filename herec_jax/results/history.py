@@ -30,7 +30,7 @@ def _state(history: "History", z: Array) -> State:
     state = mean_state(history.cosmology, history.zones, history.settings.resolution, z)
     for change in history.changes:
         factor = 1 + jax.vmap(change)(z.ravel()).reshape(z.shape)
-        state = State(*(factor * x for x in state[:3]), state.T_m)
+        state = State(*(factor * x for x in state))._replace(T_m=state.T_m)
     if history.reionization is None:
         return state
     return reionize(state, history.reionization, background.helium_abundance(history.cosmology), z)
@@ -97,7 +97,8 @@ def _with_depth(history: "History") -> Tanh:
     """For a history whose model holds tau in place of its redshift."""
 
     def row(history: History) -> Tanh:
-        assert isinstance(given := history.reionization, Tanh)
+        given = history.reionization
+        assert isinstance(given, Tanh)
         return tanh_with_depth(history.cosmology, given.z, given.width)
 
     return each_row(row, history)
@@ -114,7 +115,8 @@ def _evaluate(history: "History", quantity: str, z: Array) -> Array:
 class History(eqx.Module):
     """The ionization and temperature of the gas at every redshift.
 
-    There is no reionization until `reionized` adds it. Methods take redshifts z >= 0 of any shape, and a batch adds its own axis in front.
+    There is no reionization until `reionized` adds it. Methods take redshifts z >= 0 of any shape,
+    and a batch adds its own axis in front.
 
     Attributes:
         cosmology: What was solved. The default numbers stand in where `ok` is false.

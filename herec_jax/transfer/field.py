@@ -95,9 +95,9 @@ class Field(Radiation):
     ) -> tuple[Trial, tuple[Spectrum, ...]]:
         absorbers = plasma.ground * now.boltzmann
         per_e_fold = 1 / (plasma.hubble * scales.alpha**3)
-        atoms, profile = plasma.nuclei * per_e_fold, now.profile * scales.profile
+        atoms, profile = plasma.nuclei * per_e_fold, scales.profile * jnp.asarray(now.profile)
         absorption, *emission = (
-            atoms * scales.per_state * product(levels, profile)
+            atoms * scales.per_state * product(jnp.asarray(levels), profile)
             for levels in (now.boltzmann, *trial)
         )
 
@@ -124,9 +124,10 @@ class Field(Radiation):
 
         # Emission follows the Wien spectrum across a cell, as absorption's mean over it assumes.
         source = (emission[0] + gain * self.width, emission[1])
-        tilt = (gain_rise * self.width - now.dx * emission[0], -now.dx * emission[1])
+        tilt = (gain_rise * self.width - now.dx * emission[0], -emission[1] * now.dx)
         depth = plasma.ground * absorption * now.to_ratio + loss * self.width
-        means, rises = solve_each(diffusion, diffusion * now.dx, depth, self.states, source, tilt)
+        states = jnp.asarray(self.states)
+        means, rises = solve_each(diffusion, diffusion * now.dx, depth, states, source, tilt)
 
         vacuum = product(profile, jnp.ones_like(depth)) + scales.free
         rates = (

@@ -45,7 +45,7 @@ class Constants(NamedTuple):
     two_photon: Scalar  # the decay rate of the atom's first level, at the standard alpha
 
 
-def photon_states(energy: np.ndarray) -> np.ndarray:
+def photon_states(energy: Any) -> Any:
     """8 pi nu^3 / c^3: states per cm^3 in a unit of ln nu, at an energy in K."""
     return 8 * np.pi * (energy * const.HERTZ_PER_KELVIN / const.C) ** 3
 

@@ -24,7 +24,7 @@ class EfficiencyTable(eqx.Module):
     """
 
     z: Float[Array, " row"]
-    f: Float[Array, "row *channel"]
+    f: Float[Array, "row ..."]
 
     def __init__(self, z: Any, f: Any):
         z, f = (jnp.asarray(x, float) if is_traced(x) else np.asarray(x, float) for x in (z, f))

@@ -77,7 +77,7 @@ def sanitize(cosmology: Cosmology) -> tuple[Cosmology, Bool[Array, ""]]:
     Solving a harmless stand-in keeps NaN out of the gradients that a batch shares.
     """
     good = _covered(cosmology) & clumping.possible(cosmology) & _expanding(cosmology).all()
-    good &= _neutrinos_fit(cosmology) & _gentle_constants(cosmology).all()
+    good &= _neutrinos_fit(cosmology) & jnp.all(_gentle_constants(cosmology))
     numbers, in_range = cosmology.numbers(), {}
     for name, value in numbers.items():
         _, low, high, _ = PARAMETERS[name]
@@ -113,7 +113,8 @@ def explain(cosmology: Cosmology) -> None:
         z = np.expm1(_LOG_STRETCH[gentle.argmin()])
         alpha, m_e = background.constants(cosmology, z)
         raise ValueError(
-            f"constants gives alpha_ratio = {alpha:g} and m_e_ratio = {m_e:g} at z = {z:.3g}: above "
+            f"constants gives alpha_ratio = {alpha:g} and m_e_ratio = {m_e:g} at z = {z:.3g}: "
+            "above "
             "z = 500 they must be within 0.9 to 1.1 and 0.8 to 1.2, and alpha^2 m_e must change "
             f"smoothly, no faster than (1 + z)^{_FASTEST_CHANGE:g}"
         )

@@ -37,4 +37,4 @@ class StepConstants(eqx.Module):
 
     def __call__(self, z: Array) -> tuple[Array, Array]:
         early = (1 + jnp.tanh((jnp.log1p(z) - jnp.log1p(self.z)) / self.width)) / 2
-        return self.alpha**early, self.m_e**early
+        return jnp.power(self.alpha, early), jnp.power(self.m_e, early)

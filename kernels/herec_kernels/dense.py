@@ -27,7 +27,7 @@ def _inverse(matrix: Matrix) -> Matrix:
     """By Gauss-Jordan sweeps. With a unit diagonal, each is a plain update of rank one."""
     size = len(matrix)
     padded = jnp.pad(matrix, ((0, 0), (0, -size % 4)))  # to rows that fill vector registers
-    identity = jnp.eye(*padded.shape)
+    identity = jnp.eye(size, padded.shape[1])
 
     def with_pivot(swept: Matrix, k: Array) -> tuple[Matrix, Vector, Vector]:
         row = dynamic_index_in_dim(swept, k, keepdims=False)

@@ -27,7 +27,8 @@ def push(past: Float[Array, " past *shape"], new: Float[Array, "*shape"]) -> Arr
 
 
 class Ring(NamedTuple):
-    """The last few numbers or vectors, oldest first until `steps` new ones have each replaced the oldest.
+    """The last few numbers or vectors, oldest first until `steps` new ones have each replaced the
+    oldest.
 
     Nothing moves, so a loop updates it in place, where `push` costs a copy.
     """

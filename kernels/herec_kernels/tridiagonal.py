@@ -26,7 +26,7 @@ def _inverse_pivots(lower: Band, diagonal: Band, upper: Band) -> Band:
         inverse = 1 / (row[0] - row[1] * above)
         return inverse, inverse
 
-    return jax.lax.scan(eliminate, 0.0, (diagonal, lower * shifted(upper, 1)))[1]
+    return jax.lax.scan(eliminate, jnp.zeros(()), (diagonal, lower * shifted(upper, 1)))[1]
 
 
 def _sweep(factor: Band, vectors: Vectors, reverse: bool) -> Vectors:
@@ -48,8 +48,10 @@ def _library(lower: Band, diagonal: Band, upper: Band, _: Band, right: Vectors) 
     which, stacked = np.arange(len(right))[:, None], right[0]
     for i in range(1, len(right)):  # unlike a concatenation, this fuses with the bands' kernel
         stacked = jnp.where(which == i, right[i], stacked)
-    *bands, stacked, _ = jnp.broadcast_arrays(lower, diagonal, upper, stacked, which)
-    return tuple(tridiagonal_solve(*bands, stacked[..., None])[..., 0])
+    lower, diagonal, upper, stacked, _ = jnp.broadcast_arrays(
+        lower, diagonal, upper, stacked, which
+    )
+    return tuple(tridiagonal_solve(lower, diagonal, upper, stacked[..., None])[..., 0])
 
 
 def solve_tridiagonal(lower: Band, diagonal: Band, upper: Band, right: Vectors) -> Vectors:

@@ -102,7 +102,9 @@ _CALLBACK = _Init(_init)
 
 @contextmanager
 def _interrupts_deferred(failures: list[BaseException]) -> Iterator[None]:
-    """Ctrl-C must not land in the callback, where it would be lost and leave Recfast with no tables."""
+    """Ctrl-C must not land in the callback, where it would be lost and leave Recfast with no
+    tables.
+    """
     usual = signal.getsignal(signal.SIGINT)
     if not callable(usual) or threading.current_thread() is not threading.main_thread():
         yield

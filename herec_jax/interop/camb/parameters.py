@@ -5,6 +5,7 @@ from typing import Any
 
 import camb
 import numpy as np
+from camb.constants import m_H
 
 from ... import constants as const
 from ...errors import unknown
@@ -64,7 +65,7 @@ def from_camb(params: Any, **fields: Any) -> Cosmology:
         h=params.h,
         T_cmb=params.TCMB,
         Omega_k=params.omk,
-        n_H_ratio=const.HYDROGEN_MASS / (1e3 * camb.constants.m_H),  # its atom holds deuterium
+        n_H_ratio=const.HYDROGEN_MASS / (1e3 * m_H),  # its atom holds deuterium
         expansion=(_Z, camb.get_background(params, no_thermo=True).hubble_parameter(_Z)),
         **{k: v for k, v in late.items() if PARAMETERS[k].low <= v <= PARAMETERS[k].high},
         **_relics(params),

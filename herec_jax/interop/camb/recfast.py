@@ -41,7 +41,7 @@ class Calibration(NamedTuple):
     residuals: np.ndarray  # Recfast's x_e over ours, minus 1, at each z
 
 
-def recalibrate(params: Any, settings: Settings = Settings()) -> Calibration:  # noqa: B008 (frozen)
+def recalibrate(params: Any, settings: Settings = Settings()) -> Calibration:
     """Tune Recfast's fudge factors to our history for the cosmology of `params`."""
     if not isinstance(params.Recomb, Recfast):
         raise ValueError(f"only Recfast can be recalibrated, not {type(params.Recomb).__name__}")

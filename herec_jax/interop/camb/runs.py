@@ -17,7 +17,7 @@ from .table import Table, tabulate
 _TRIAL_H0 = 67.0
 
 
-def history_of(params: Any, settings: Settings = Settings(), **fields: Any) -> History:  # noqa: B008
+def history_of(params: Any, settings: Settings = Settings(), **fields: Any) -> History:
     """Our history for a `camb.CAMBparams`, and for keywords that give the fields which it lacks."""
     require_working_jax()
     history = solve(from_camb(params, **fields), settings)
@@ -26,7 +26,7 @@ def history_of(params: Any, settings: Settings = Settings(), **fields: Any) -> H
     return history
 
 
-def set_params(cp: Any = None, *, settings: Settings = Settings(), **arguments: Any) -> Any:  # noqa: B008
+def set_params(cp: Any = None, *, settings: Settings = Settings(), **arguments: Any) -> Any:
     """`camb.set_params`, in which `thetastar` finds H0 by our history.
 
     Our own fields may be among the keywords, since they move `thetastar`. A `CAMBparams` cannot
@@ -100,7 +100,7 @@ def _start(params: Any, options: dict[str, Any]) -> tuple[Results, Any]:
     return results, params
 
 
-def get_results(params: Any, settings: Settings = Settings(), **fields: Any) -> Any:  # noqa: B008
+def get_results(params: Any, settings: Settings = Settings(), **fields: Any) -> Any:
     """`camb.get_results` on our history, which the result holds as `history`.
 
     Args:
@@ -114,7 +114,7 @@ def get_results(params: Any, settings: Settings = Settings(), **fields: Any) -> 
 
 
 def get_transfer_functions(
-    params: Any, only_time_sources: bool = False, settings: Settings = Settings(), **fields: Any  # noqa: B008
+    params: Any, only_time_sources: bool = False, settings: Settings = Settings(), **fields: Any
 ) -> Any:  # fmt: skip
     """`camb.get_transfer_functions` on our history, with the arguments of `get_results`."""
     results, params = _start(params, fields | {"settings": settings})
@@ -123,7 +123,7 @@ def get_transfer_functions(
 
 
 def get_background(
-    params: Any, settings: Settings = Settings(), *, no_thermo: bool = False, **fields: Any  # noqa: B008
+    params: Any, settings: Settings = Settings(), *, no_thermo: bool = False, **fields: Any
 ) -> Any:  # fmt: skip
     """`camb.get_background` on our history, with the arguments of `get_results`.
 

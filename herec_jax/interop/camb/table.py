@@ -17,7 +17,8 @@ from ...universe import background
 POINTS = 10_000
 HIGHEST = 1e4
 
-# In Recfast's `Calc`, in bytes. An array is a descriptor, which starts with the address of its data.
+# In Recfast's `Calc`, in bytes. An array is a descriptor, which starts with the address of its
+# data.
 _COUNT, _STEP = 0x18, 0x20
 _X_E_NODES, _T_M_NODES, _X_E_CUBICS, _T_M_CUBICS = 0x78, 0x178, 0x1F8, 0x2A8
 
