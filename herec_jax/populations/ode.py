@@ -123,6 +123,8 @@ class BalanceBDF(diffrax.AbstractSolver):
         after, dt = coefficients(t1, y).rate(y), t1 - t0
         dense = {"y0": y0, "y1": y, "k0": before * dt, "k1": after * dt}
         results: Any = diffrax.RESULTS
-        result = results.where(jnp.isfinite(y).all(), results.successful, results.nonfinite)
+        result = results.where(
+            jnp.isfinite(y).all(), results.successful, results.nonlinear_divergence
+        )
         now = _Past(push(past.t, jnp.asarray(t1)), push(past.y, y), known + 1, after)
         return y, None, dense, now, result
