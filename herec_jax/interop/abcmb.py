@@ -17,7 +17,7 @@ from ..universe import background
 from ..universe.cosmology import MODELS, PARAMETERS, Cosmology
 
 _START = -np.log1p(2e4)  # ln a, where all helium is bare
-_POINTS = 400_000  # ABCMB differentiates across straight lines between them, so it takes this many
+_POINTS = 1_000_000  # ABCMB differentiates across straight lines between them, so it takes many
 
 
 def table_grid(points: int) -> tuple[np.ndarray, np.ndarray]:
