@@ -54,7 +54,7 @@ def read_efficiency(path: str | Path) -> EfficiencyTable:
     f = (
         columns["f"]
         if "f" in columns
-        else np.transpose([columns.get(name, 0 * z) for name in _CHANNELS])
+        else np.transpose([columns.get(name, np.zeros_like(z)) for name in _CHANNELS])
     )
     try:
         return EfficiencyTable(z, f)
