@@ -26,7 +26,7 @@ def test_that_h_is_differentiable():
 @pytest.mark.slow
 def test_the_far_corners_are_within_a_thousandth_and_the_estimate_knows_their_error():
     rows = prior_range.corners(["Yp", "omega_b", "omega_cdm", "T_cmb", "alpha_ratio", "m_e_ratio"])
-    z = np.geomspace(12000, 0.1, 3000)
+    z = np.append(np.geomspace(12000, 0.1, 3000), 0)
     for values in zip(*rows.values(), strict=True):
         cosmology = hr.Cosmology(**dict(zip(rows, values, strict=True)))
         default, finer = (

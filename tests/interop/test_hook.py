@@ -135,8 +135,10 @@ def test_an_interrupt_inside_the_callback_is_delivered_afterwards(planck, monkey
     monkeypatch.setattr(
         hook, "overwrite", lambda *a: (os.kill(os.getpid(), signal.SIGINT), overwrite(*a))
     )
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores it
     with pytest.raises(KeyboardInterrupt):
         ours.get_background(camb_params())
+    signal.signal(signal.SIGINT, before)
 
 
 def test_an_unknown_camb_or_a_failed_self_test_names_recalibrate(planck, monkeypatch):

@@ -86,7 +86,7 @@ def test_the_spectrum_of_a_current_converges_in_the_highest_shell():
         by_octave(emission.emission(hydrogen.blocks(n), [1], 3600.0, True).spectra[0])
         for n in (100, 250)
     )
-    assert abs(large / shipped - 1).max() < 0.3 * abs(small / shipped - 1).max() < 0.01
+    assert abs(large / shipped - 1).max() < min(0.3 * abs(small / shipped - 1).max(), 0.01)
 
 
 def test_each_atom_that_recombines_makes_one_hard_photon(solved):

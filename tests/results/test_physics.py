@@ -38,8 +38,8 @@ def test_default_agrees_with_hyrec():
 def test_the_freeze_out_has_no_change_of_model_at_low_redshift(planck):
     """A change to plain case B near z = 16 would bend the slope of x_e there."""
     u = np.linspace(np.log(12), np.log(23), 40)
-    slope = np.log(np.diff(np.log(planck.x_e(np.expm1(u)))))
-    assert np.ptp(slope - np.polyval(np.polyfit(u[1:], slope, 2), u[1:])) < 2e-3
+    slope = np.diff(np.log(planck.x_e(np.expm1(u)))) / np.diff(u)
+    assert np.abs(np.diff(slope, 2)).max() < 5e-5
 
 
 def test_simpler_models_agree_with_cosmorec(paper):
@@ -100,6 +100,7 @@ def test_both_treatments_of_the_quadrupole_lines_agree(paper):
     assert_allclose(approximate / none - 1, full / none - 1, atol=3e-7)
 
 
+@pytest.mark.slow
 def test_settings_keep_their_promises_and_converge_at_second_order():
     z = np.concatenate([np.arange(3500.0, 600, -10), np.geomspace(600, 1, 40)])
 

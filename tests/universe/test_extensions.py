@@ -118,6 +118,7 @@ def test_zones_have_the_right_mean_and_variance(zones):
     assert_allclose([volume @ density**k for k in range(3)], [1, 1, 1.5])
 
 
+@pytest.mark.slow
 def test_clumping_is_the_mean_of_three_universes():
     volume, density = map(np.asarray, clumping.zones(hr.Cosmology(clumping=0.5)))
     zones = [x_e(omega_b=0.02237 * d, omega_cdm=0.12 + 0.02237 * (1 - d)) for d in density]

@@ -62,6 +62,7 @@ def test_one_neutrino_is_the_same_in_either_form_and_has_a_gradient():
     assert_allclose(*slopes, rtol=1e-12)
 
 
+@pytest.mark.slow
 def test_steady_constants_repeat_the_fixed_ratios():
     varying, fixed = (
         solve(constants=hr.PowerLawConstants(), alpha_ratio=1.02),
