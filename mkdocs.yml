@@ -7,9 +7,13 @@ nav:
   - Accuracy: accuracy.md
   - Performance and batches: performance.md
   - The paper: paper.md
+  - Derived quantities: quantities.md
   - Beyond the standard model: extensions.md
+  - Rate equations: equations.md
+  - Recombination radiation: radiation.md
   - Other codes and inference: other_codes.md
-  - Command line and files: command_line.md
+  - Command line: command_line.md
+  - Other codes' files: files.md
   - Troubleshooting: troubleshooting.md
   - API reference: api.md
 exclude_docs: |
