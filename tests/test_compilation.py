@@ -54,7 +54,7 @@ def test_entry_points_compile_loops_whole_and_leave_other_code_alone():
 from herec_jax.compilation import OPTIONS, supported
 loop = jax.jit(lambda x: jax.lax.fori_loop(0, 9, lambda i, x: i * jax.numpy.sin(x), x))
 for options in (supported(OPTIONS), None):
-    print("small_call" in loop.lower(jax.numpy.ones(999)).compile(options).as_text())
+    print("small_call" in loop.lower(jax.numpy.ones(999_999)).compile(options).as_text())
 """
     assert run(code).stdout.split() == ["True", "False"]
 
