@@ -1,4 +1,4 @@
-"""The derived quantities and the models against CAMB and CLASS, as docs/quantities.md quotes them."""
+"""The derived quantities and the models against CAMB and CLASS, for docs/quantities.md."""
 
 import runpy
 import sys

@@ -21,7 +21,7 @@ AVERAGE = 2 ** ((POWER + 5) / 2) * gamma(3 + POWER / 2) / (3 * sqrt(pi))  # over
 
 @jax.jit
 def temperatures(z, sigma=1e-41, mass=0.1):
-    """T_m and the dark matter's temperature in K, at falling z, for sigma in cm^2 and mass in GeV."""
+    """T_m and the dark matter's T in K, at falling z. sigma is in cm^2, mass in GeV."""
     cosmology, m_dark = hr.Cosmology(), mass * GEV
     equations = hr.rate_equations(cosmology)
     helium = cosmology.Yp / (const.HELIUM_MASS_RATIO * (1 - cosmology.Yp))

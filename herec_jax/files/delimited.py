@@ -46,7 +46,7 @@ class Table(NamedTuple):
     def columns(
         self, meaning: Callable[[str], str | None], units: dict[str, str] | None = _UNITS
     ) -> dict[str, int]:
-        """The position of each column that has a meaning, by that meaning. It must have its unit."""
+        """The position of each meaningful column, by its meaning. It must have its unit."""
         found, where = {}, self.where(self.header)
         for i, cell in enumerate(self.header.cells):
             name, unit = meaning(cell), name_and_unit(cell)[1]

@@ -30,7 +30,7 @@ class Entry(NamedTuple):
         return word[0] in "ty1"
 
     def values(self, count: int) -> list[float]:
-        """A list. Commas part its numbers, unless that would make too many: then they are decimal."""
+        """A list. Commas part its numbers, unless that makes too many: then they are decimal."""
         parts = [part for part in re.split(r"[,;\s]+", self.text) if part]
         if len(parts) != count:
             parts = [part for part in re.split(r",?\s+|;", self.text) if part]
@@ -119,7 +119,7 @@ class File:
         return entry.values(count) if (entry := self.get(key)) else [default] * count
 
     def check(self, has_expansion: bool) -> dict[str, Entry]:
-        """Refuse what is neither used nor harmless. Return the entries that are ours, by our names."""
+        """Refuse what is neither used nor harmless. Return our own entries, by our names."""
         keys, ours = keys_of(self.form), {}
         for name, (entry, *_) in self.entries.items():
             if keys.uses(name):

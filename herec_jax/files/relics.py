@@ -24,7 +24,7 @@ def densities(neutrinos: Neutrinos, T_cmb: float) -> np.ndarray:
 
 
 def with_densities(omega: ArrayLike, T_cmb: float, *properties: Any) -> Neutrinos:
-    """The species with these Omega h^2, and `Neutrinos`' other properties. Too little is no mass."""
+    """Species with these Omega h^2, and `Neutrinos`' other properties. Too little is no mass."""
     omega = np.atleast_1d(np.asarray(omega, float))
     low, high = np.full_like(omega, 1e-9), np.full_like(omega, 1e6)
     for _ in range(50):

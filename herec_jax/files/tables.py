@@ -82,7 +82,7 @@ def _check_other(name: str, cells: list[str], where: str) -> None:
 def _fixed(
     fixed: dict[str, Any], source: Path | None, size: int, ignore: list[str]
 ) -> dict[str, np.ndarray]:
-    """A sampler's fixed values, as columns. Those on no list are its likelihoods' or its precision."""
+    """A sampler's fixed values as columns. Unlisted ones are its likelihoods' or its precision."""
     columns = {}
     for name, value in fixed.items():
         if matches(name, ignore) or value is None or str(value).startswith("lambda"):

@@ -65,7 +65,7 @@ def hydrogenic_rates(
 
 
 def helium_photons(line: Sequence[float]) -> Cumulative:
-    """Both photons of a decay of 2^1S, and that of any line, which goes between the two energies."""
+    """Both photons of a 2^1S decay, and that of any line, which lies between the two energies."""
     amplitude = two_photon.helium_amplitude()
     harder = np.linspace(0.5, 1, 200) * HELIUM_LEVELS[0].energy
     above_half = np.append(0, np.cumsum(amplitude.vacuum((harder[1:] + harder[:-1]) / 2)))

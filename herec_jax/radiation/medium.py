@@ -51,7 +51,7 @@ def medium(gas: Gas, zone: Zone, resolution: float, time: np.ndarray) -> Medium:
 
 
 def free_free_shape(x: np.ndarray, T: np.ndarray) -> np.ndarray:
-    """With the Gaunt factor of Draine 2011, Physics of the Interstellar and Intergalactic Medium."""
+    """Gaunt factor from Draine 2011, Physics of the Interstellar and Intergalactic Medium."""
     GHz = x * T * const.HERTZ_PER_KELVIN / 1e9
     gaunt = np.logaddexp(5.960 - np.sqrt(3) / np.pi * np.log(GHz * (T / 1e4) ** -1.5), 1.0)
     return gaunt * -np.expm1(-x) / x**3

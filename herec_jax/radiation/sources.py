@@ -160,7 +160,7 @@ def _hydrogen(plan: Plan, stage: Stage, gas: Gas, solution: Solution, medium: Me
 def photons_today(
     plan: Plan, tables: Stages, gas: Gas, solution: Solution, medium: Medium
 ) -> Float[Array, "3 x"]:
-    """Of H I, He I and He II, per hydrogen nucleus and unit of ln x, by the atom that last emitted."""
+    """Of H I, He I and He II, per H nucleus and unit of ln x, by the atom that last emitted."""
     grid, record, ion_stage = plan.grid, solution.helium_ion_record, tables.helium_ion
     assert record is not None and ion_stage is not None
     record = record._replace(plasma=record.plasma._replace(nuclei=record.plasma.nuclei + 1e-30))

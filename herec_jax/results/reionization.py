@@ -21,7 +21,7 @@ _HELIUM_REDSHIFT, _HELIUM_WIDTH = 3.5, 0.4  # of its second reionization, as in 
 
 
 class Tanh(eqx.Module):
-    """CAMB's default: a step in (1 + z)^1.5 for H and He I (Lewis 2008), and a later one for He II."""
+    """CAMB's default: a step in (1 + z)^1.5 for H and He I (Lewis 2008), then one for He II."""
 
     z: Float[Array, ""]  # where half of the hydrogen is ionized
     width: Float[Array, ""]  # in z

@@ -118,7 +118,7 @@ def per_nucleus(z):
 
 def test_the_helium_channel_ionizes_helium_and_its_photons_hydrogen():
     def deposition(z, x_e, T_m):
-        """1e-6 ionizations in all, so late that few recombine. The gas is then colder than 100 K."""
+        """1e-6 ionizations in all, so late that few recombine. The gas is then under 100 K."""
         pulse = jnp.exp(-((jnp.log((1 + z) / 8) / 0.4) ** 2)) / (0.4 * np.sqrt(np.pi))
         return 0.0, 24.587388e-6 * per_nucleus(z) * pulse * jax.nn.sigmoid(100 - T_m), 0.0, 0.0, 5.0
 
