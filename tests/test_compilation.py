@@ -53,10 +53,12 @@ def test_entry_points_compile_loops_whole_and_leave_other_code_alone():
     code = """
 from herec_jax.compilation import OPTIONS, supported
 loop = jax.jit(lambda x: jax.lax.fori_loop(0, 9, lambda i, x: i * jax.numpy.sin(x), x))
-for options in (supported(OPTIONS), None):
-    print("small_call" in loop.lower(jax.numpy.ones(999_999)).compile(options).as_text())
+for size, options in ((999, dict), (998, lambda: supported(OPTIONS)), (997, dict)):
+    print("small_call" in loop.lower(jax.numpy.ones(size)).compile(options() or None).as_text())
 """
-    assert run(code).stdout.split() == ["True", "False"]
+    before, ours, after = run(code).stdout.split()
+    assert ours == "True"
+    assert after == before  # JAX 0.12 compiles this loop whole by itself, and older ones do not
 
 
 def test_tuning_keeps_the_users_flags_and_survives_a_missing_option():
