@@ -127,7 +127,7 @@ def read_sweep(
 
     Args:
         path: The file. A sampler's `.paramnames`, `log.param` or `.updated.yaml` beside it is read
-        too.
+            too.
         ignore: Columns to keep without using them. `*` stands for anything.
         given: The fields of `Cosmology` that the caller sets for all rows.
     """
