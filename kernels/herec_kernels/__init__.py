@@ -7,12 +7,14 @@ from .forms import by_device
 from .fusion import stored
 from .hermite import hermite, slopes
 from .multistep import Ring, combine, push
+from .quintic import Quintic, smoothstep, through_amplitudes, through_levels, through_samples
 from .roots import implicit, newton
 from .serial import serial_rows
 from .series import chebyshev
 from .voigt import voigt_integrals
 
 __all__ = [
+    "Quintic",
     "Ring",
     "by_device",
     "chebyshev",
@@ -26,9 +28,13 @@ __all__ = [
     "scattering_matrix",
     "serial_rows",
     "slopes",
+    "smoothstep",
     "solve_cells",
     "solve_each",
     "solve_symmetric",
     "stored",
+    "through_amplitudes",
+    "through_levels",
+    "through_samples",
     "voigt_integrals",
 ]
