@@ -11,9 +11,11 @@ from typing import Any, TypeVar, cast
 
 import equinox as eqx
 import jax
+import jax.numpy as jnp
+import numpy as np
 from jax.core import Tracer
 
-from herec_kernels import serial_rows
+from herec_kernels import serial_rows, varying_like
 
 from . import _backend_options
 
@@ -30,6 +32,13 @@ OPTIONS: dict[str, Any] = {
 _ASK = (
     "import herec_jax.compilation as c, json; print(json.dumps(c.supported(json.loads(input()))))"
 )
+
+
+def require_float64() -> None:
+    if jnp.result_type(float) != np.float64:
+        raise RuntimeError(
+            'herec_jax needs float64: call jax.config.update("jax_enable_x64", True) first'
+        )
 
 
 def is_traced(tree: object) -> bool:
@@ -60,6 +69,27 @@ def _options() -> dict[str, Any]:
     return supported(OPTIONS)
 
 
+def mesh_of(tree: object) -> Any:
+    """The mesh that is in force, or else that on which these tracers lie. It may be empty."""
+    tracers = [leaf for leaf in jax.tree.leaves(tree) if isinstance(leaf, Tracer)]
+    meshes = [jax.sharding.get_abstract_mesh(), *(jax.typeof(x).sharding.mesh for x in tracers)]
+    return next((mesh for mesh in meshes if not mesh.empty), meshes[0])
+
+
+def _sharded_by_compiler(function: Callable, args: tuple) -> Any:
+    """On an explicit mesh, where the rules of `vmap` would otherwise need every array's layout."""
+    arrays, rest = eqx.partition(args, eqx.is_array)
+    others = []
+
+    def on_arrays(arrays: tuple) -> Any:
+        results, other = eqx.partition(function(*eqx.combine(arrays, rest)), eqx.is_array)
+        others.append(other)
+        return results
+
+    results = jax.sharding.auto_axes(on_arrays, out_sharding=jax.sharding.PartitionSpec())(arrays)
+    return eqx.combine(results, others[-1])
+
+
 def compiled(function: Function) -> Function:
     """`equinox.filter_jit`, with options that JAX allows only on the outermost compilation."""
     nested = eqx.filter_jit(function)
@@ -70,7 +100,13 @@ def compiled(function: Function) -> Function:
 
     @wraps(function)
     def call(*args: Any) -> Any:
-        return (nested if is_traced(args) or inside_jit() else outermost())(*args)
+        require_float64()
+        if not (is_traced(args) or inside_jit()):
+            return outermost()(*args)
+        if (mesh := mesh_of(args)).explicit_axes:
+            with jax.sharding.use_abstract_mesh(mesh):
+                return _sharded_by_compiler(nested, args)
+        return nested(*varying_like(args, args))
 
     return cast(Function, call)
 
@@ -132,4 +168,4 @@ def tune_cpu() -> bool:
 
 def row_by_row(function: Callable[[], Any]) -> Any:
     """`function()`, in the form whose `vmap` is fastest. A loop of rows needs whole loops."""
-    return serial_rows(function) if is_tuned() else function()
+    return serial_rows(function) if is_tuned() and mesh_of(()).empty else function()

@@ -108,7 +108,8 @@ def _spread(
     def solve_chunk(start: int) -> History:
         index = np.minimum(np.arange(start, start + chunk), size - 1)  # the last row pads
         numbers = _place({name: values[index] for name, values in varied.items()}, mesh, "rows")
-        history = _sharded(mesh, settings, physics)(numbers, *everywhere)
+        with jax.set_mesh(mesh):  # in place of any that the caller has set
+            history = _sharded(mesh, settings, physics)(numbers, *everywhere)
         if jax.process_count() > 1:
             history = multihost_utils.process_allgather(history, tiled=True)
         return jax.tree.map(lambda x: np.asarray(x)[: size - start], history)

@@ -9,7 +9,7 @@ import numpy as np
 from jax.flatten_util import ravel_pytree
 from jaxtyping import Array, Float
 
-from herec_kernels import Ring, hermite
+from herec_kernels import Ring, hermite, varying_like
 
 from ..transfer.radiation import Table
 from .balance import BDF4
@@ -39,7 +39,7 @@ def _worth_storing(primitive: Any, *_: Any, **__: Any) -> bool:
 def _loop(turn: Callable, past: Array, inputs: Any) -> Any:
     """A reverse pass redoes each step but for its linear algebra."""
     redone = jax.checkpoint(turn, prevent_cse=False, policy=_worth_storing)
-    return jax.lax.scan(redone, past, inputs)[1]
+    return jax.lax.scan(redone, varying_like(past, inputs), inputs)[1]
 
 
 def march(step: Callable[[Any, Any], tuple[Any, Any]], start: Any, inputs: Any) -> Any:

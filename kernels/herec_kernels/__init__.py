@@ -11,6 +11,7 @@ from .quintic import Quintic, smoothstep, through_amplitudes, through_levels, th
 from .roots import implicit, newton
 from .serial import serial_rows
 from .series import chebyshev
+from .sharding import varying_like
 from .voigt import voigt_integrals
 
 __all__ = [
@@ -36,5 +37,6 @@ __all__ = [
     "through_amplitudes",
     "through_levels",
     "through_samples",
+    "varying_like",
     "voigt_integrals",
 ]

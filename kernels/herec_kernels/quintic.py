@@ -12,6 +12,8 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Float
 
+from .fusion import stored
+
 Nodes = Float[Array, " node"]
 Values = Float[Array, "*curve node"]
 
@@ -34,6 +36,7 @@ class Quintic(NamedTuple):
         first, last = self.nodes[0], self.nodes[-1]
         return jnp.where(x < first, first, jnp.where(x > last, last, x))
 
+    @jax.jit
     def inside(self, x: Array) -> Array:
         """The curve, which holds its end values outside the nodes."""
         x, width = self._nearest(x), jnp.diff(self.nodes)
@@ -48,9 +51,9 @@ class Quintic(NamedTuple):
             m0,
             self.values[..., :-1],
         ]
-        i = jnp.searchsorted(self.nodes[1:-1], x, method="scan_unrolled")
+        i = jnp.searchsorted(self.nodes[1:-1], x)
         s, total = (x - self.nodes[i]) / width[i], 0.0
-        for coefficient in jnp.stack(powers)[..., i]:
+        for coefficient in stored(jnp.stack(powers))[..., i]:
             total = total * s + coefficient
         return jnp.asarray(total)
 
@@ -78,12 +81,12 @@ def _derivatives(nodes: Nodes, values: Values, points: int) -> tuple[Values, Val
     for coefficient, rows in zip(leading[::-1], stencil[::-1], strict=True):
         gap = nodes - nodes[rows]
         value, slope, bend = value * gap + coefficient, slope * gap + value, bend * gap + 2 * slope
-    return slope, bend
+    return stored((slope, bend))
 
 
 def _sorted(nodes: Nodes, values: Values) -> tuple[Nodes, Values]:
     order = jnp.argsort(nodes)
-    return nodes[order], values[..., order]
+    return stored((nodes[order], values[..., order]))
 
 
 def _mirrored(values: Values, rows: int) -> Values:

@@ -48,12 +48,18 @@ def _plain(*args: Array, plain: Flat, **_: Any) -> Sequence[Array]:
     return plain(*args)
 
 
+def _lower_for_cpu(context: Any, *args: Any, plain: Flat, serial: Flat) -> Any:
+    """A loop over rows that are split between devices would gather all of them on each."""
+    devices = getattr(context.module_context.axis_context, "num_devices", 1)
+    return mlir.lower_fun(serial if devices == 1 else plain)(context, *args)
+
+
 _call.def_impl(_plain)
 _call.def_abstract_eval(_shapes)
 ad.primitive_jvps[_call] = _jvp
 batching.primitive_batchers[_call] = _batch
 mlir.register_lowering(_call, mlir.lower_fun(_plain))
-mlir.register_lowering(_call, mlir.lower_fun(lambda *args, serial, **_: serial(*args)), "cpu")
+mlir.register_lowering(_call, _lower_for_cpu, "cpu")
 
 
 def serial_rows(function: Callable[[], Result]) -> Result:

@@ -11,6 +11,7 @@ from jax.lax.linalg import tridiagonal_solve
 from jaxtyping import Array, Float
 
 from .forms import by_device
+from .sharding import varying_like
 
 Band = Float[Array, " row"]
 Vectors = tuple[Band, ...]
@@ -26,7 +27,8 @@ def _inverse_pivots(lower: Band, diagonal: Band, upper: Band) -> Band:
         inverse = 1 / (row[0] - row[1] * above)
         return inverse, inverse
 
-    return jax.lax.scan(eliminate, jnp.zeros(()), (diagonal, lower * shifted(upper, 1)))[1]
+    rows = diagonal, lower * shifted(upper, 1)
+    return jax.lax.scan(eliminate, varying_like(jnp.zeros(()), rows), rows)[1]
 
 
 def _sweep(factor: Band, vectors: Vectors, reverse: bool) -> Vectors:
@@ -34,7 +36,7 @@ def _sweep(factor: Band, vectors: Vectors, reverse: bool) -> Vectors:
         values = tuple(x - row[0] * last for x, last in zip(row[1], lasts, strict=True))
         return values, values
 
-    zeros = (jnp.zeros(()),) * len(vectors)
+    zeros = (varying_like(jnp.zeros(()), (factor, vectors)),) * len(vectors)
     return jax.lax.scan(substitute, zeros, (factor, vectors), reverse=reverse)[1]
 
 
