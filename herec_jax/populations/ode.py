@@ -43,12 +43,14 @@ class _Past(NamedTuple):
 
 def _coefficients(terms: Any, args: Any) -> Coefficients:
     """Per unit of the solver's time, which `diffeqsolve` reverses to integrate backward."""
-    direction, equation = getattr(terms, "direction", 1), getattr(terms, "term", terms).vector_field
+    (term,) = jax.tree.leaves(terms, is_leaf=lambda x: isinstance(x, diffrax.ODETerm))[:1]
+    equation = term.vector_field
     if not isinstance(equation, RateEquation):
         raise ValueError(
             "BalanceBDF needs diffrax.ODETerm(RateEquation(...)): "
             "for any other vector field use a stock solver, such as diffrax.Kvaerno5"
         )
+    direction = terms.contr(0.0, 1.0)  # the change in the equation's time, for 1 in the solver's
     return lambda t, y: equation.coefficients(t * direction, y, args).times(direction)
 
 
