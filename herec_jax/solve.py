@@ -1,7 +1,8 @@
 """From a cosmology to its recombination history."""
 
 from copy import copy
-from typing import NamedTuple
+from functools import partial
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -10,13 +11,14 @@ from jax.core import Tracer
 from jaxtyping import Array
 
 from .compilation import compiled, is_traced, row_by_row
-from .populations.evolve import evolve
+from .populations.evolve import evolve, evolve_hydrogen_alone
 from .populations.gas import Gas
 from .populations.stage import Stages, stages
 from .results.history import History, Zone
 from .settings import Settings
 from .universe import clumping, validity
-from .universe.cosmology import Cosmology
+from .universe.cosmology import MODELS, Cosmology
+from .universe.snapshot import snapshot
 
 
 class Physics(NamedTuple):
@@ -24,11 +26,15 @@ class Physics(NamedTuple):
 
     clumping: bool
     decay: bool
+    helium: bool = True  # False leaves it in equilibrium
 
 
-def _zone(tables: Stages, gas: Gas, volume: Array) -> Zone:
-    solution = evolve(tables, gas)
-    return Zone(volume, gas.overdensity, *solution[:5])
+def _zone(
+    tables: Stages, cosmology: Cosmology, physics: Physics, volume: Array, overdensity: Array
+) -> Zone:
+    gas = Gas(cosmology, overdensity, physics.decay)
+    tracks: Any = evolve(tables, gas)[:5] if physics.helium else evolve_hydrogen_alone(tables, gas)
+    return Zone(volume, overdensity, *tracks)
 
 
 def _history(cosmology: Cosmology, zones: Zone, good: Array, settings: Settings) -> History:
@@ -36,20 +42,20 @@ def _history(cosmology: Cosmology, zones: Zone, good: Array, settings: Settings)
     return History(cosmology, zones, good & finite.all(), settings)
 
 
-def _uniform(tables: Stages, cosmology: Cosmology, decay: bool) -> Zone:
-    zone = _zone(tables, Gas(cosmology, jnp.ones(()), decay), jnp.ones(()))
+def _uniform(tables: Stages, cosmology: Cosmology, physics: Physics) -> Zone:
+    zone = _zone(tables, cosmology, physics, jnp.ones(()), jnp.ones(()))
     return jax.tree.map(lambda x: x[None], zone)
 
 
-def _clumped(tables: Stages, cosmology: Cosmology, decay: bool, matter: Array) -> Zone:
+def _clumped(tables: Stages, cosmology: Cosmology, physics: Physics, matter: Array) -> Zone:
     """Three zones, which are solved only if they turn out to `matter`."""
     volume, overdensity = clumping.zones(cosmology)
-
-    def zone(volume: Array, overdensity: Array) -> Zone:
-        return _zone(tables, Gas(cosmology, overdensity, decay), volume)
+    zone = partial(_zone, tables, cosmology, physics)
 
     def one() -> Zone:
-        zones = jax.tree.map(lambda x: jnp.repeat(x, 3, axis=0), _uniform(tables, cosmology, decay))
+        zones = jax.tree.map(
+            lambda x: jnp.repeat(x, 3, axis=0), _uniform(tables, cosmology, physics)
+        )
         return zones._replace(volume=volume, overdensity=overdensity)
 
     return jax.lax.cond(matter > 0, lambda: jax.vmap(zone)(volume, overdensity), one)
@@ -62,9 +68,9 @@ def solve_with(
     given, (cosmology, good) = cosmology, validity.sanitize(cosmology)
     if physics.clumping:
         matter = clumping.zones_matter(given.clumping, given.delta_2)
-        zones = _clumped(tables, cosmology, physics.decay, matter)
+        zones = _clumped(tables, cosmology, physics, matter)
     else:
-        zones = row_by_row(lambda: _uniform(tables, cosmology, physics.decay))
+        zones = row_by_row(lambda: _uniform(tables, cosmology, physics))
     return _history(cosmology, zones, good, settings)
 
 
@@ -93,7 +99,9 @@ def physics_of(cosmology: Cosmology) -> Physics:
 
 
 def as_arrays(cosmology: Cosmology) -> Cosmology:
-    """Every number as a plain float64 array, so that its Python type never forces a compile."""
+    """Every number as a plain float64 array, so that its Python type never forces a compile, and
+    every function of the user's as it is now.
+    """
     if not isinstance(cosmology, Cosmology):
         raise ValueError(f"expected a herec_jax.Cosmology, not {type(cosmology).__name__}")
 
@@ -105,9 +113,14 @@ def as_arrays(cosmology: Cosmology) -> Cosmology:
     def convert_float(leaf: object) -> object:
         return convert(leaf) if isinstance(leaf, float) else leaf
 
-    cosmology = copy(cosmology)  # and not `replace`, which would turn arrays back into floats
+    cosmology = copy(cosmology)  # and not `replace`, which would check every number again
     for name, value in cosmology.numbers().items():
         object.__setattr__(cosmology, name, convert(value))
+    for name in MODELS:
+        if callable(model := getattr(cosmology, name)) and not isinstance(
+            model, validity.OWN_MODELS
+        ):
+            object.__setattr__(cosmology, name, snapshot(name, model))
     return jax.tree.map(convert_float, cosmology)
 
 

@@ -9,7 +9,7 @@ from ..transfer.radiation import Plasma
 from . import network as levels
 from .clock import START
 from .gas import Gas
-from .helium import evolve_helium, evolve_helium_ion
+from .helium import evolve_helium, evolve_helium_ion, helium_in_equilibrium
 from .hydrogen import evolve_hydrogen
 from .stage import Stage, Stages
 from .track import Track, march
@@ -28,14 +28,24 @@ class Solution(NamedTuple):
     helium_ion_record: levels.Record | None
 
 
+def _hydrogen_after(helium: Track, tables: Stages, gas: Gas) -> Any:
+    logit = helium.at(tables.helium.clock.time, tables.hydrogen.clock.time)
+    return evolve_hydrogen(tables.hydrogen, gas, gas.helium * sigmoid(logit))
+
+
 def evolve(tables: Stages, gas: Gas) -> Solution:
     bare, of_ion = None, None
     if tables.helium_ion is not None:
         bare, of_ion, _ = evolve_helium_ion(tables.helium_ion, gas)
     helium = evolve_helium(tables.helium, gas)
-    logit = helium[0].at(tables.helium.clock.time, tables.hydrogen.clock.time)
-    hydrogen = evolve_hydrogen(tables.hydrogen, gas, gas.helium * sigmoid(logit))
+    hydrogen = _hydrogen_after(helium[0], tables, gas)
     return Solution(helium[0], *hydrogen[0], bare, *helium[1:], *hydrogen[1:], of_ion)
+
+
+def evolve_hydrogen_alone(tables: Stages, gas: Gas) -> tuple[Track | None, ...]:
+    """The first tracks of a `Solution`, for last scattering, which has forgotten helium's past."""
+    helium = helium_in_equilibrium(tables.helium.clock, gas)
+    return helium, *_hydrogen_after(helium, tables, gas)[0]
 
 
 def follow(

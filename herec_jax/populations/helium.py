@@ -12,7 +12,7 @@ from ..atoms.atom import HELIUM, HELIUM_ION, HYDROGEN, Element
 from ..transfer.radiation import Plasma
 from . import network as levels
 from .balance import advance, extrapolate, ionization_balance
-from .clock import START
+from .clock import START, Clock
 from .gas import Gas
 from .saha import saha_logit
 from .stage import Stage
@@ -28,6 +28,12 @@ _FEWEST_IONS = 1e-5
 def evolve_helium(stage: Stage, gas: Gas) -> Evolution:
     """The logit of He II / He."""
     return _evolve(stage, gas, HELIUM, 0.0, gas.helium)
+
+
+def helium_in_equilibrium(clock: Clock, gas: Gas) -> Track:
+    """The logit of He II / He by Saha's equation, which is too early by 400 in z."""
+    log_ratio = HELIUM.log_saha(jnp.exp(-clock.time)) - jnp.log(gas.density(clock.time))
+    return track(clock, saha_logit(log_ratio, gas.helium, 1.0))
 
 
 def evolve_helium_ion(stage: Stage, gas: Gas) -> Evolution:

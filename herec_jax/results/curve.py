@@ -1,31 +1,84 @@
 """A function of redshift that a user gives, as a callable or as a table."""
 
-from typing import Any
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import equinox as eqx
+import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float
+from jaxtyping import Array, ArrayLike, Float
 
-from ..compilation import is_traced
+from herec_kernels import through_amplitudes, through_levels
+
+from ..compilation import compiled, is_traced
 from ..universe.cosmology import as_pytree
+from ..universe.efficiency import held
+from ..universe.snapshot import Snapshot, snapshot
+from .quadrature import EDGES, FINEST_EDGES, Edges, is_resolved, with_rows
+
+_CHECKED_TO = 9.5  # in ln(1 + z)
+_MARGIN = 0.01  # of 1 + z: within this of its ends, or within a row, a table fades out
 
 
 class Curve(eqx.Module):
-    """Straight lines between the rows, and zero above the last."""
+    """A smooth curve through the rows, which is zero above the last."""
 
     z: Float[Array, " row"]
     values: Float[Array, " row"]
-    below: float | None = eqx.field(static=True)  # the value below the first row; None holds it
+    below: float | None = eqx.field(static=True)  # 0 below the first row, or None to hold its value
 
     def __call__(self, z: Array) -> Array:
-        order = jnp.argsort(self.z)
-        return jnp.interp(z, self.z[order], self.values[order], left=self.below, right=0.0)
+        is_level = self.below is None
+        curve = (through_levels if is_level else through_amplitudes)(self.z, self.values)
+        ends = np.array([0, -1])
+        margins = jnp.minimum(
+            _MARGIN * (1 + jnp.abs(curve.nodes[ends])), jnp.diff(curve.nodes)[ends]
+        )
+        if is_level:
+            return held(curve, z, margins) * curve.fade(z, np.inf, margins[1])
+        return (curve.inside(z) + curve.onward(z)) * curve.fade(z, *margins)
+
+    def only_if(self, sound: ArrayLike) -> "Curve":
+        """This curve, or zero if it is not `sound`."""
+        z = jnp.where(sound, self.z, np.arange(self.z.size))
+        return replace(self, z=z, values=jnp.where(sound, self.values, 0.0))
 
 
-def as_curve(name: str, given: Any, below: float | None) -> Any:
+def resolving(curve: Any, edges: Edges) -> Edges:
+    """These edges, and enough others to resolve the curve."""
+    if not isinstance(curve, Curve):
+        if isinstance(edges, np.ndarray):  # as yet without any table's rows
+            return FINEST_EDGES
+        return with_rows(edges, np.expm1(FINEST_EDGES))
+    ends = jnp.stack([curve.z.min(), curve.z.max()])
+    return with_rows(edges, jnp.append(curve.z, ends + np.array([-1, 1]) * _MARGIN * (1 + ends)))
+
+
+class Extremes(NamedTuple):
+    least: Array
+    most: Array
+    earliest: Array
+    is_resolved: Array
+
+
+def extremes(curve: Curve | Snapshot) -> Extremes:
+    return _extremes(jax.lax.stop_gradient(curve))
+
+
+@compiled
+def _extremes(curve: Curve | Snapshot) -> Extremes:
+    edges = jnp.minimum(resolving(curve, EDGES), _CHECKED_TO)
+    values = curve(jnp.expm1(jnp.concatenate([(edges[1:] + edges[:-1]) / 2, edges])))
+    if values.ndim != 1:
+        raise ValueError("a function of z must return one number")
+    resolved = jnp.array(True) if isinstance(curve, Curve) else is_resolved(curve, edges)
+    return Extremes(values.min(), values.max(), values[-1], resolved)
+
+
+def as_curve(name: str, given: Any, below: float | None) -> Curve | Snapshot:
     if callable(given):
-        return as_pytree(name, given)
+        return snapshot(name, as_pytree(name, given))
     if not isinstance(given, tuple | list) or len(given) != 2:
         raise ValueError(f"{name} must be a function of z, or a table (z, values)")
     z, values = (jnp.asarray(x, float) if is_traced(x) else np.asarray(x, float) for x in given)

@@ -12,37 +12,53 @@ import numpy as np
 from jaxtyping import Array, ArrayLike, Bool
 
 from .. import constants as const
-from ..compilation import compiled, is_traced
+from ..compilation import compiled, is_traced, require_float64
 from ..settings import Settings
 from ..universe import background, validity
 from ..universe.cosmology import Cosmology
 from . import thomson
-from .curve import as_curve
+from .curve import as_curve, extremes, resolving
+from .distances import expansion_edges
 from .photons import Photons, each_row, photons_of
 from .quadrature import EDGES, FINE_EDGES
 from .reionization import REDSHIFT_RANGE, Given, Tanh, reionize, tanh_depth, tanh_with_depth
 from .state import State, Zone, mean_state
 
-_CHECKED = np.expm1(np.linspace(0, 9.5, 400))  # redshifts at which a user's curve must be sound
 
-
-def _state(history: "History", z: Array) -> State:
+def _recombined(history: "History", z: Array) -> State:
     state = mean_state(history.cosmology, history.zones, history.settings.resolution, z)
     for change in history.changes:
         factor = 1 + jax.vmap(change)(z.ravel()).reshape(z.shape)
         state = State(*(factor * x for x in state))._replace(T_m=state.T_m)
+    return state
+
+
+def _reionized(history: "History", state: State, z: Array) -> State:
     if history.reionization is None:
         return state
     return reionize(state, history.reionization, background.helium_abundance(history.cosmology), z)
 
 
-def _electrons(history: "History") -> thomson.Electrons:
-    edges = EDGES if history.reionization is None else FINE_EDGES
-    return thomson.Electrons(history.cosmology, lambda z: _state(history, z).x_e, edges)
+def _state(history: "History", z: Array) -> State:
+    return _reionized(history, _recombined(history, z), z)
+
+
+def electrons(history: "History") -> thomson.Electrons:
+    """Of one row. Those that reionization frees have today's cross section, as in CAMB."""
+
+    def x_e(z: Array) -> Array:
+        ratio = background.thomson_ratio(history.cosmology, z)
+        return _reionized(history, State(*(ratio * x for x in _recombined(history, z))), z).x_e
+
+    model = history.reionization
+    edges = expansion_edges(history.cosmology, EDGES if model is None else FINE_EDGES)
+    for change in history.changes:
+        edges = resolving(change, edges)
+    return thomson.Electrons(history.cosmology, x_e, model.resolved_by(edges) if model else edges)
 
 
 def _primordial(history: "History") -> thomson.Electrons:
-    return _electrons(replace(history, reionization=None))
+    return electrons(replace(history, reionization=None))
 
 
 def _sound_speed_squared(history: "History", z: Array) -> Array:
@@ -62,8 +78,8 @@ _QUANTITIES: dict[str, Callable[["History", Array], Array]] = {
     "x_HeIII": lambda history, z: _state(history, z).x_HeIII,
     "hubble": lambda history, z: background.hubble(history.cosmology, z),
     "sound_speed_squared": _sound_speed_squared,
-    "optical_depth": lambda history, z: _electrons(history).optical_depth(z),
-    "visibility": lambda history, z: _electrons(history).visibility(z),
+    "optical_depth": lambda history, z: electrons(history).optical_depth(z),
+    "visibility": lambda history, z: electrons(history).visibility(z),
     "scales": lambda history, _: jnp.stack(_primordial(history).scales()),
     "peak": lambda history, _: _primordial(history).visibility_peak(),
 }
@@ -135,8 +151,22 @@ class History(eqx.Module):
         """By identity, so that `jax.jit` accepts a bound method."""
         return id(self)
 
+    def __eq__(self, other: object) -> bool:
+        """By identity too. `equinox.tree_equal` compares the values."""
+        return self is other
+
     def _at(self, quantity: str, z: ArrayLike = 0.0) -> Array:
         return _evaluate(self, quantity, validity.redshifts(z))
+
+    def _known(self, name: str, value: Array) -> Array:
+        """An integral over a user's H(z), which is NaN if that is too coarse or too short."""
+        if self.cosmology.expansion is None or is_traced(value) or self.ok.ndim or not self.ok:
+            return value
+        if np.isnan(value).any():
+            raise ValueError(
+                f"expansion is too coarse or too short for {name}: {validity.EXPANSION_ADVICE}"
+            )
+        return value
 
     def _scales(self) -> thomson.Scales:
         """Found together, and once for as long as this history lives."""
@@ -174,11 +204,11 @@ class History(eqx.Module):
 
     def optical_depth(self, z: ArrayLike) -> Array:
         """Thomson optical depth from today to z."""
-        return self._at("optical_depth", z)
+        return self._known("optical_depth", self._at("optical_depth", z))
 
     def visibility(self, z: ArrayLike) -> Array:
         """Probability of last scattering per unit of conformal time, in 1/Mpc."""
-        return self._at("visibility", z)
+        return self._known("visibility", self._at("visibility", z))
 
     @property
     def z_star(self) -> Array:
@@ -193,17 +223,17 @@ class History(eqx.Module):
     @property
     def r_drag(self) -> Array:
         """The comoving sound horizon at `z_drag`, in Mpc."""
-        return self._scales().r_drag
+        return self._known("r_drag", self._scales().r_drag)
 
     @property
     def r_star(self) -> Array:
         """The comoving sound horizon at `z_star`, in Mpc."""
-        return self._scales().r_star
+        return self._known("r_star", self._scales().r_star)
 
     @property
     def theta_star(self) -> Array:
         """The angle of `r_star` on the sky, in radians."""
-        return self._scales().theta_star
+        return self._known("theta_star", self._scales().theta_star)
 
     @property
     def z_visibility_peak(self) -> Array:
@@ -229,17 +259,19 @@ class History(eqx.Module):
                 or a table `(z, x_e)`.
             width: Of the tanh model, in z.
         """
+        require_float64()
         if sum(given is not None for given in (tau, z, x_e)) != 1:
             raise ValueError("reionized takes one of tau, z and x_e")
         if x_e is not None:
             curve = as_curve("x_e", x_e, below=None)
-            values = jax.vmap(curve)(_CHECKED)
+            found = extremes(curve)
             most = 1.001 + 2 * background.helium_abundance(self.cosmology)
-            good = (values >= 0).all() & (values.max() <= most) & (values[-1] < 1e-6)
+            good = (found.least >= -1e-12) & (found.earliest < 1e-6) & found.is_resolved
+            fits = good & (found.most <= most)
+            curve = curve.only_if(good & (found.most < 10))
             history = replace(self, reionization=_in_every_row(self, Given(curve)))
-            return _checked(
-                history, good, lambda: f"x_e must be from 0 to {most:.3f}, and 0 early on"
-            )
+            message = "x_e must be from 0 to {:.3f}, 0 early on, and without narrow spikes"
+            return _checked(history, fits, lambda: message.format(most))
         widths = _numbers(self, "width", width)
         name, given = ("z", z) if tau is None else ("tau", tau)
         narrow = (widths >= 0.1) & (widths <= 5)
@@ -248,14 +280,16 @@ class History(eqx.Module):
         if tau is not None:
             model = _with_depth(replace(self, reionization=model))
 
-        def message() -> str:
+        def out_of_range() -> str:
             ends = (Tanh(jnp.asarray(end), widths) for end in REDSHIFT_RANGE)
             low, high = (end.z if tau is None else tanh_depth(self.cosmology, end) for end in ends)
+            if low <= given <= high:  # pyright: ignore[reportOperatorIssue, reportOptionalOperand]
+                return f"expansion is too coarse for tau: {validity.EXPANSION_ADVICE}"
             return f"{name} = {given} is outside its range {low:.3g} to {high:.3g}"
 
         good = (model.z >= REDSHIFT_RANGE[0]) & (model.z <= REDSHIFT_RANGE[1])
         model = Tanh(jnp.where(good, model.z, 8.0), model.width)
-        return _checked(replace(history, reionization=model), good, message)
+        return _checked(replace(history, reionization=model), good, out_of_range)
 
     @property
     def z_reionization(self) -> Array:
@@ -267,14 +301,16 @@ class History(eqx.Module):
     def perturbed(self, change: Any) -> "History":
         """This history with its primordial x_e times 1 + change(z), and all that follows from it.
 
-        `change` is a callable pytree, or a table `(z, change)` that is 0 outside its rows. Every
-        ion changes alike, and T_m stays.
+        `change` is a callable, or a table `(z, change)`: a smooth curve through its rows, which
+        fades to 0 within 1% of their ends. Every ion changes alike, and T_m stays.
         """
+        require_float64()
         curve = as_curve("change", change, below=0.0)
-        values = jax.vmap(curve)(_CHECKED)
-        history = replace(self, changes=(*self.changes, _in_every_row(self, curve)))
-        good = (jnp.isfinite(values) & (values > -1)).all()
-        return _checked(history, good, lambda: "change must be finite, and above -1")
+        found = extremes(curve)
+        good = (found.least > -1) & jnp.isfinite(found.most) & found.is_resolved
+        history = replace(self, changes=(*self.changes, _in_every_row(self, curve.only_if(good))))
+        message = "change must be finite, above -1, and have no spike narrower than 0.1% in z"
+        return _checked(history, good, lambda: message)
 
     def photons(self, atom: str = "helium") -> Photons:
         """The spectrum and escape probabilities of "helium" or "hydrogen".
@@ -295,7 +331,8 @@ class History(eqx.Module):
             return f"History(batch of shape {self.ok.shape}, {int(np.sum(self.ok))} ok)"
         if not self.ok:
             return "History(ok=False)"
+        scales = self._scales()
         return (
-            f"History(z_star={float(self.z_star):.2f}, z_drag={float(self.z_drag):.2f}, "
-            f"r_drag={float(self.r_drag):.2f} Mpc, {self.cosmology})"
+            f"History(z_star={scales.z_star:.2f}, z_drag={scales.z_drag:.2f}, "
+            f"r_drag={scales.r_drag:.2f} Mpc, {self.cosmology})"
         )

@@ -1,4 +1,4 @@
-"""Integrals over u = ln(1 + z), by Gauss's rule on fixed intervals."""
+"""Integrals over u = ln(1 + z), by Gauss's rule on intervals that resolve the integrand."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -6,14 +6,27 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float
+from jaxtyping import Array, ArrayLike, Float
 
 Integrand = Callable[[Array], Array]  # of z
+Edges = Float[Array | np.ndarray, " edge"]
 
-_LATER = np.concatenate([np.arange(5.5, 9.5, 0.04), np.arange(9.5, 27, 0.5)])
-EDGES = np.concatenate([np.arange(0, 5.5, 0.25), _LATER])
-FINE_EDGES = np.concatenate([np.arange(0, 5.49, 0.02), _LATER])  # these resolve reionization
+
+def _spaced(*stretches: tuple[float, float, float]) -> np.ndarray:
+    return np.concatenate([np.arange(start, end - 1e-9, step) for start, end, step in stretches])
+
+
+EDGES = _spaced((0, 5.5, 0.25), (5.5, 9.5, 0.04), (9.5, 27, 0.5))
+FINE_EDGES = _spaced((0, 5.5, 0.02), (5.5, 9.5, 0.04), (9.5, 27, 0.5))  # for reionization
+# For a user's function, of which nothing is known. At z = 1100 they resolve a width of 1.
+FINEST_EDGES = _spaced((0, 4, 0.01), (4, 6, 0.02), (6, 7.6, 0.004), (7.6, 13, 0.02), (13, 27, 0.25))
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(4)
+
+
+def with_rows(edges: Edges, z: Float[ArrayLike, " row"]) -> Edges:
+    """With these redshifts as further edges."""
+    rows = jnp.clip(jnp.log1p(jnp.maximum(jax.lax.stop_gradient(z), 0.0)), max=edges[-1])
+    return jnp.sort(jnp.concatenate([edges, rows]))
 
 
 def _gauss(integrand: Integrand, start: Array, end: Array) -> Array:
@@ -22,15 +35,26 @@ def _gauss(integrand: Integrand, start: Array, end: Array) -> Array:
     return (integrand(z) * width * _WEIGHTS / 2).sum(-1)
 
 
+def is_resolved(function: Integrand, edges: Edges) -> Array:
+    """Whether halving the intervals moves its integrals by under 1% of that of its size."""
+    start, end = jnp.asarray(edges[:-1]), jnp.asarray(edges[1:])
+    middle = (start + end) / 2
+    whole, first, second = _gauss(
+        function, jnp.stack([start, start, middle]), jnp.stack([end, middle, end])
+    )
+    size = jnp.abs(first).sum() + jnp.abs(second).sum()
+    return jnp.abs(whole - first - second).sum() <= 0.01 * size + 1e-12
+
+
 class Integral(NamedTuple):
     """From today."""
 
     integrand: Integrand
-    edges: Float[np.ndarray, " edge"]
+    edges: Edges
     to_edges: Float[Array, " edge"]
 
     @classmethod
-    def of(cls, integrand: Integrand, edges: np.ndarray = EDGES) -> "Integral":
+    def of(cls, integrand: Integrand, edges: Edges = EDGES) -> "Integral":
         parts = _gauss(integrand, jnp.asarray(edges[:-1]), jnp.asarray(edges[1:]))
         return cls(integrand, edges, jnp.cumulative_sum(parts, include_initial=True))
 
@@ -45,7 +69,8 @@ class Integral(NamedTuple):
 
     def reaches_one(self) -> Array:
         """At which redshift, by Newton's method."""
-        guess = jax.lax.stop_gradient(jnp.interp(0.0, jnp.log(self.to_edges[1:]), self.edges[1:]))
+        logarithms = jnp.log(jax.lax.stop_gradient(self.to_edges[1:]))
+        guess = jnp.interp(0.0, logarithms, self.edges[1:])
 
         def improve(_: int, u: Array) -> Array:
             return u - (self.to(jnp.expm1(u)) - 1) / self.integrand(jnp.expm1(u))

@@ -1,7 +1,6 @@
 """What Thomson scattering makes of an ionization history, with CAMB's definitions."""
 
 from collections.abc import Callable
-from math import factorial
 from typing import NamedTuple
 
 import jax
@@ -14,33 +13,18 @@ from herec_kernels import newton
 from .. import constants as const
 from ..universe import background
 from ..universe.cosmology import Cosmology
-from .quadrature import EDGES, Integral
-
-
-def _hubble_length(cosmology: Cosmology, z: Array) -> Array:
-    return const.C / 1e5 / background.hubble(cosmology, z)  # Mpc
-
-
-def _baryon_loading(cosmology: Cosmology, z: Array) -> Array:
-    return 0.75 * cosmology.omega_b / (background.photon_density(cosmology) * (1 + z))
+from .distances import Length, baryon_loading, distance, doubt, horizon, hubble_length
+from .quadrature import EDGES, Edges, Integral
 
 
 def sound_horizon(cosmology: Cosmology, z: Array) -> Array:
-    """Comoving, in Mpc."""
-
-    def sound(z: Array) -> Array:
-        speed = 1 / jnp.sqrt(3 * (1 + _baryon_loading(cosmology, z)))
-        return speed * (1 + z) * _hubble_length(cosmology, z)
-
-    integral = Integral.of(sound)
-    return integral.total - integral.to(z)
+    """Comoving, in Mpc, or NaN if a user's H(z) does not settle it."""
+    return horizon(cosmology, z).or_nan()
 
 
 def transverse_distance(cosmology: Cosmology, z: Array) -> Array:
-    """Comoving, in Mpc. A series stands for sinh or sin, so that it is smooth through flatness."""
-    radial = Integral.of(lambda z: (1 + z) * _hubble_length(cosmology, z)).to(z)
-    bend = cosmology.Omega_k * (radial * cosmology.h * 1e7 / const.C) ** 2
-    return radial * jnp.polyval(np.array([1 / factorial(k) for k in range(31, 0, -2)]), bend)
+    """Comoving, in Mpc, or NaN if a user's H(z) does not settle it."""
+    return distance(cosmology, z).or_nan()
 
 
 class Scales(NamedTuple):
@@ -53,23 +37,32 @@ class Scales(NamedTuple):
 
 class Electrons(NamedTuple):
     cosmology: Cosmology
-    x_e: Callable[[Array], Array]
-    edges: np.ndarray = EDGES
+    x_e: Callable[[Array], Array]  # times their cross section over today's
+    edges: Edges = EDGES
 
     def opacity(self, z: Array) -> Array:
         """Per Mpc of conformal time."""
-        area = const.THOMSON * background.thomson_ratio(self.cosmology, z) * const.MEGAPARSEC
+        area = const.THOMSON * const.MEGAPARSEC
         return area * self.x_e(z) * background.hydrogen_density(self.cosmology) * (1 + z) ** 2
 
     def scatterings(self, z: Array) -> Array:
         """Per e-fold of the expansion."""
-        return self.opacity(z) * (1 + z) * _hubble_length(self.cosmology, z)
+        return self.opacity(z) * (1 + z) * hubble_length(self.cosmology, z)
+
+    def depth(self, z: Array) -> Length:
+        value = Integral.of(self.scatterings, self.edges).to(z)
+        if self.cosmology.expansion is None:
+            return Length(value, True)
+        error = doubt(self.cosmology, self.scatterings, self.edges).to(z)
+        return Length(value, error < 1e-3 * value + 1e-5)
 
     def optical_depth(self, z: Array) -> Array:
-        return Integral.of(self.scatterings, self.edges).to(z)
+        return self.depth(z).or_nan()
 
     def visibility(self, z: Array) -> Array:
-        return self.opacity(z) * jnp.exp(-self.optical_depth(z))
+        depth = self.depth(z)
+        is_known = depth.is_known | (depth.value > 20)  # where no light gets through anyway
+        return Length(self.opacity(z) * jnp.exp(-depth.value), is_known).or_nan()
 
     def visibility_peak(self) -> Array:
         def slope(z: Array) -> Array:
@@ -77,19 +70,23 @@ class Electrons(NamedTuple):
             opacity, rise = jax.jvp(self.opacity, (z,), (1 + z,))
             return rise / opacity - self.scatterings(z)
 
-        z = np.geomspace(200.0, 6000, 400)
-        return newton(slope, jnp.asarray(z)[self.visibility(jnp.asarray(z)).argmax()], iterations=5)
+        # The edges resolve a user's narrow changes, which may be where the peak is.
+        z = jnp.concatenate([np.geomspace(200.0, 6000, 400), jnp.expm1(self.edges)])
+        heights = (z >= 200) * self.opacity(z) * jnp.exp(-self.depth(z).value)
+        return newton(slope, z[heights.argmax()], iterations=5)
+
+    def unit_depth(self, drag: Array | float = 0.0) -> Array:
+        """The redshift at which the optical depth is 1, or the baryons' if `drag` is 1."""
+
+        def integrand(z: Array) -> Array:
+            return self.scatterings(z) / baryon_loading(self.cosmology, z) ** drag
+
+        return Integral.of(integrand, self.edges).reaches_one()
 
     def scales(self) -> Scales:
         """Found together, which compiles once."""
-
-        def unit_depth(drag: Array) -> Array:
-            def integrand(z: Array) -> Array:
-                return self.scatterings(z) / _baryon_loading(self.cosmology, z) ** drag
-
-            return Integral.of(integrand).reaches_one()
-
-        redshifts = jax.vmap(unit_depth)(jnp.array([0.0, 1.0]))
-        horizons = sound_horizon(self.cosmology, redshifts)
-        angle = horizons[0] / transverse_distance(self.cosmology, redshifts[0])
-        return Scales(redshifts[0], redshifts[1], horizons[0], horizons[1], angle)
+        redshifts = jax.vmap(self.unit_depth)(jnp.array([0.0, 1.0]))
+        horizons, away = horizon(self.cosmology, redshifts), distance(self.cosmology, redshifts[0])
+        angle = Length(horizons.value / away.value, horizons.is_known & away.is_known)
+        r_star, r_drag = horizons.or_nan()
+        return Scales(redshifts[0], redshifts[1], r_star, r_drag, angle.or_nan()[0])

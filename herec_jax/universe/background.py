@@ -6,6 +6,7 @@ import numpy as np
 from jaxtyping import Array, ArrayLike
 
 from .. import constants as const
+from ..compilation import require_float64
 from .cosmology import Cosmology
 from .expansion import HubbleTable
 from .neutrinos import DECOUPLED, SHARE, TEMPERATURE, energy_ratio
@@ -47,6 +48,7 @@ def _matter_and_radiation(cosmology: Cosmology, z: Array) -> Array:
     energy = energy_ratio(cosmology.m_nu * const.KELVIN_PER_EV / (TEMPERATURE * T))
     species = cosmology.N_eff + massive * (energy - 1)
     if (others := cosmology.neutrinos) is not None:
+        others = others.within(cosmology.N_eff)
         species += (others.energies(T) - others.shares()).sum(-1)
     radiation = photon_density(cosmology) * (1 + 7 / 8 * DECOUPLED**4 * species) * (1 + z) ** 4
     return radiation + (cosmology.omega_b + cosmology.omega_cdm) * (1 + z) ** 3
@@ -65,6 +67,7 @@ def hubble(cosmology: Cosmology, z: ArrayLike) -> Array:
 
     Above the last row of a table, H goes on in proportion to the standard one.
     """
+    require_float64()
     z, expansion = jnp.asarray(z, float), cosmology.expansion
     if expansion is None:
         return 100 * jnp.sqrt(hubble_squared(cosmology, z))
@@ -73,6 +76,23 @@ def hubble(cosmology: Cosmology, z: ArrayLike) -> Array:
     last = expansion.z.max()
     growth = _matter_and_radiation(cosmology, z) / _matter_and_radiation(cosmology, last)
     return expansion(jnp.where(z < last, z, last)) * jnp.where(z < last, 1.0, jnp.sqrt(growth))
+
+
+def hubble_doubt(cosmology: Cosmology, z: Array) -> Array:
+    """How far, relatively, a user's `expansion` may be from what they meant.
+
+    A table may be too coarse. Above its end, it would have kept drifting from the standard rate.
+    A function that is exactly constant has run off the end of a table of its own.
+    """
+    cosmology, z = jax.lax.stop_gradient((cosmology, z))
+    if not isinstance(table := cosmology.expansion, HubbleTable):
+        H = hubble(cosmology, z)
+        return 1.0 * (hubble(cosmology, z + 1e-3 * (1 + z)) == H)
+    last = table.z.max()
+    rows = (1 + last) * np.exp([-0.6, -0.3, 0.0]) - 1
+    excess = jnp.log(table(rows)) - jnp.log(_matter_and_radiation(cosmology, rows)) / 2
+    drift = jnp.abs(jnp.diff(excess)).max() / 0.3 * (jnp.log1p(z) - jnp.log1p(last))
+    return jnp.where(z < last, table.doubt(jnp.minimum(z, last)), drift)
 
 
 def age(cosmology: Cosmology, z: ArrayLike) -> Array:

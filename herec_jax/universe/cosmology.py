@@ -71,19 +71,24 @@ def check_range(name: str, value: float) -> None:
 
 
 def _number(name: str, value: Any) -> Any:
-    """A float64 value. Concrete single numbers are checked here, and the rest by `solve`."""
+    """A float64 value. Concrete single numbers are checked here, and the rest by `solve`.
+
+    An array stays one, since that is how Equinox tells what to trace and to differentiate.
+    """
     if isinstance(value, Tracer):
         return value.astype(float)
-    array = np.asarray(value)
+    array = value if isinstance(value, jax.Array) and value.ndim else np.asarray(value)
     if array.dtype.kind not in "iuf":
         raise ValueError(f"{name} = {value!r} is not a real number")
-    if array.ndim:
-        return array.astype(float)
-    # Compared in its own precision, so that a limit that was rounded to float32 is in range.
-    low, high = np.array(PARAMETERS[name][1:3], dtype=np.result_type(array, 1.0))
-    if not low <= array <= high:
-        check_range(name, float(array))
-    return float(array)
+    if not array.ndim:
+        # Compared in its own precision, so that a limit that was rounded to float32 is in range.
+        low, high = np.array(PARAMETERS[name][1:3], dtype=np.result_type(array, 1.0))
+        if not low <= array <= high:
+            check_range(name, float(array))
+    if isinstance(value, jax.Array):
+        with jax.ensure_compile_time_eval():
+            return value if value.dtype == np.float64 else value.astype(float)
+    return array.astype(float) if array.ndim or isinstance(value, np.ndarray) else float(array)
 
 
 def as_pytree(name: str, function: Any) -> Any:
@@ -111,8 +116,8 @@ class Cosmology(eqx.Module):
         w0: Dark energy's equation of state is w0 + wa (1 - a).
         wa: See `w0`.
         A_2s1s: Hydrogen's two-photon rate in 1/s, for today's constants.
-        alpha_ratio: Fine-structure constant at recombination over today's.
-        m_e_ratio: Electron mass at recombination over today's.
+        alpha_ratio: Fine-structure constant over today's, which holds again by reionization.
+        m_e_ratio: Electron mass over today's, likewise.
         p_ann: Dark-matter annihilation, f <sigma v> / m in cm^3/s/GeV, deposited on the spot.
         clumping: Variance of the small-scale baryon density, in the three-zone model.
         delta_1: Density of that model's thin zone over the mean.

@@ -8,14 +8,22 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
+from herec_kernels import Quintic, through_levels
+
 from ..compilation import is_traced
+
+
+def held(curve: Quintic, x: Array, margins: Float[Array, " 2"]) -> Array:
+    """The curve, which settles on its end values within `margins` of them, and keeps their sign."""
+    value, onward = curve.inside(x), curve.onward(x) * curve.fade(x, *margins)
+    return value + onward * value**2 / (value**2 + onward**2 + 1e-100)
 
 
 class EfficiencyTable(eqx.Module):
     """f(z), the deposited over the injected power, as DarkHistory and ExoCLASS tabulate it.
 
-    It is linear in ln(1 + z) between the rows, which may come in any order, and holds its end
-    values outside them. Gradients flow to `f`.
+    It is a smooth curve in ln(1 + z) that stays between neighbouring rows, which may come in any
+    order, and holds its end values outside them. Gradients flow to `f`.
 
     Attributes:
         z: The redshifts. DarkHistory's `rs` is 1 + z.
@@ -43,21 +51,20 @@ class EfficiencyTable(eqx.Module):
             raise ValueError("efficiency lists a redshift more than once")
         self.z, self.f = z, f  # pyright: ignore[reportAttributeAccessIssue]
 
-    def _at(self, z: Array, column: Array) -> Array:
-        order = jnp.argsort(self.z)
-        return jnp.interp(jnp.log1p(z), jnp.log1p(self.z)[order], jnp.asarray(column)[order])
+    def _at(self, z: Array) -> Array:
+        curve = through_levels(jnp.log1p(self.z), jnp.asarray(self.f).T)
+        return held(curve, jnp.log1p(z), 0.1 * jnp.diff(curve.nodes)[np.array([0, -1])])
 
     def times(self, total: "EfficiencyTable") -> "EfficiencyTable":
         """These five shares of a `total` that has one column."""
         if (self.f.ndim, total.f.ndim) != (2, 1):
             raise ValueError("the shares need five columns, and the total one")
         z = jnp.union1d(self.z, total.z)
-        return EfficiencyTable(
-            z, jnp.stack([self._at(z, f) * total._at(z, total.f) for f in self.f.T], 1)
-        )
+        # A curve that touches zero may be rounded below it.
+        return EfficiencyTable(z, jnp.abs(self._at(z) * total._at(z)).T)
 
     def __call__(self, z: Array, x_e: Array) -> tuple[Array, ...]:
         if self.f.ndim > 1:
-            return tuple(self._at(z, column) for column in self.f.T)
-        total, neutral = self._at(z, self.f), jax.nn.softplus(1e8 * (1 - x_e)) / 1e8
+            return tuple(self._at(z))
+        total, neutral = self._at(z), jax.nn.softplus(1e8 * (1 - x_e)) / 1e8
         return total * neutral / 3, total * neutral / 3, total * (1 - 2 * neutral / 3)

@@ -8,7 +8,7 @@ import numpy as np
 from jax.core import Tracer
 from jaxtyping import Array, Float
 
-from herec_kernels import hermite, slopes
+from herec_kernels import through_samples
 
 LATEST_START = 0.01  # a table begins at this redshift or below
 
@@ -48,7 +48,14 @@ class HubbleTable(eqx.Module):
             raise ValueError("expansion must be a callable H(z), or a table (z, H)")
         return cls(*table)
 
+    def _logarithm(self, z: Array, points: int) -> Array:
+        curve, u = through_samples(jnp.log1p(self.z), jnp.log(self.H), points), jnp.log1p(z)
+        return curve.inside(u) + curve.onward(u)
+
     def __call__(self, z: Array) -> Array:
-        order = jnp.argsort(self.z)
-        nodes, values = jnp.log1p(self.z)[order], jnp.log(self.H)[order]
-        return jnp.exp(hermite(jnp.log1p(z), nodes, values, slopes(nodes, values)))
+        return jnp.exp(self._logarithm(z, min(self.z.size, 5)))
+
+    def doubt(self, z: Array) -> Array:
+        """The relative error of H between the rows, from a curve of another order."""
+        other = 7 if self.z.size >= 7 else 3
+        return jnp.abs(self._logarithm(z, other) - jnp.log(self(z)))

@@ -1,8 +1,6 @@
 """Energy from dark matter or any other source, and the channels into which it is deposited."""
 
-import inspect
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -10,6 +8,7 @@ from jaxtyping import Array, ArrayLike
 
 from . import background
 from .cosmology import Cosmology
+from .snapshot import call_with_gas
 
 
 class Channels(NamedTuple):
@@ -31,17 +30,8 @@ def injected_power(cosmology: Cosmology, z: Array, decays: bool = True) -> Array
     return power + left * dark_matter * cosmology.decay_rate
 
 
-def _call(function: Callable, z: Array, x_e: Array, T_m: Array) -> Any:
-    """It gets T_m if it names it, or needs a third argument."""
-    parameters = inspect.signature(function).parameters
-    if "T_m" in parameters and parameters["T_m"].kind is not inspect.Parameter.POSITIONAL_ONLY:
-        return function(z, x_e, T_m=T_m)
-    needed = [p for p in parameters.values() if p.default is p.empty and p.kind < p.VAR_POSITIONAL]
-    return function(z, x_e, T_m) if len(needed) > 2 else function(z, x_e)
-
-
 def _values(name: str, cosmology: Cosmology, *state: Array) -> list[ArrayLike]:
-    result = _call(getattr(cosmology, name), *state)
+    result = call_with_gas(getattr(cosmology, name), *state)
     values = list(result) if isinstance(result, tuple | list) or jnp.ndim(result) else [result]
     if len(values) not in (3, 5) or any(jnp.ndim(value) for value in values):
         raise ValueError(

@@ -7,6 +7,8 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Bool, Float
 
+from herec_kernels import smoothstep
+
 from .. import constants as const
 from ..compilation import is_traced
 
@@ -15,6 +17,7 @@ Species = Float[Array, " species"]
 DECOUPLED = (4 / 11) ** (1 / 3)  # the temperature, over the photons', at which N_eff counts one
 SHARE = 3.044 / 3  # of N_eff: as in CAMB, three neutrinos share it through their temperature
 TEMPERATURE = DECOUPLED * SHARE**0.25
+LEEWAY = 0.05  # the massive species may count for this much more than N_eff
 _RANGES = {
     "masses": (0.0, 1e6),
     "temperatures": (0.01, 2.0),
@@ -36,7 +39,8 @@ def energy_ratio(mass: Array, weights: ArrayLike = _FERMI_DIRAC) -> Array:
 class Neutrinos(eqx.Module):
     """Massive species, as many as there are masses. One number serves for all of them.
 
-    They count within the `N_eff` of their `Cosmology`, and the rest of that is massless.
+    They count within the `N_eff` of their `Cosmology`, and the rest of that is massless. If it is
+    too small for up to three ordinary neutrinos, they are cooler, as in CAMB.
 
     Attributes:
         masses: In eV.
@@ -80,6 +84,14 @@ class Neutrinos(eqx.Module):
         xi = (self.chemical_potentials / np.pi) ** 2
         asymmetry = 1 + 30 / 7 * xi + 15 / 7 * xi**2
         return self.degeneracies * (self.temperatures / DECOUPLED) ** 4 * asymmetry
+
+    def within(self, N_eff: ArrayLike) -> "Neutrinos":
+        """These, or cooler ones if they are ordinary and count for more than `N_eff`."""
+        total = self.shares().sum()
+        ordinary = (self.temperatures == TEMPERATURE).all() & (total < 3 * SHARE + LEEWAY)
+        excess = ordinary * (total - N_eff) * smoothstep((total - N_eff) / LEEWAY)
+        cooling = (1 - excess / (total + 1e-12)) ** 0.25
+        return eqx.tree_at(lambda n: n.temperatures, self, self.temperatures * cooling)
 
     def energies(self, T: Array) -> Float[Array, "*T species"]:
         """Their densities in units of one massless species, when the photons are at T in K."""

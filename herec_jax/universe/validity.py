@@ -1,31 +1,31 @@
 """Which inputs describe a supported universe: as a flag under transformations, else as an error."""
 
 from collections.abc import Callable
+from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Bool
 
-from ..compilation import is_traced
+from ..compilation import is_traced, require_float64
 from . import background, clumping
 from .cosmology import PARAMETERS, Cosmology, check_range
+from .efficiency import EfficiencyTable
 from .expansion import LATEST_START, HubbleTable
-from .neutrinos import SHARE
+from .neutrinos import LEEWAY, SHARE, Neutrinos
+from .snapshot import Snapshot
+from .varying import PowerLawConstants, StepConstants
 
 HIGHEST_REDSHIFT = 1e11
+OWN_MODELS = (EfficiencyTable, HubbleTable, PowerLawConstants, StepConstants)
+EXPANSION_ADVICE = "tabulate it from z = 0 to 1e9, with ten or more rows to each e-fold of 1 + z"
 _HOTTEST = 12000.0  # K: above the start of every clock
 # Any value of these in range is harmless. Judged alone, they stay shared by the rows of a batch.
 _HARMLESS = ("A_2s1s", "alpha_ratio", "m_e_ratio", "p_ann", "T_cmb", "decay_fraction", "decay_rate")
 _LOG_STRETCH, _FASTEST_CHANGE = np.arange(0, 9.0, 0.01), 0.5  # ln(1 + z); d ln Rydberg / d that
 _REDSHIFTS = np.expm1(np.concatenate([np.linspace(0, 3, 61), np.linspace(3.25, 9.5, 26)]))
-
-
-def require_float64() -> None:
-    if jnp.result_type(float) != np.float64:
-        raise RuntimeError(
-            'herec_jax needs float64: call jax.config.update("jax_enable_x64", True) first'
-        )
+_RECOMBINING, _MOST_DOUBT = np.geomspace(50, 4000, 200), 1e-3  # of H, relatively
 
 
 def _highest_redshift(cosmology: Cosmology) -> Array:
@@ -44,15 +44,23 @@ def _expanding(cosmology: Cosmology) -> Bool[Array, " z"]:
     return jnp.isfinite(hubble) & (hubble > 0)
 
 
+def _resolved(cosmology: Cosmology) -> Bool[ArrayLike, " z"]:
+    """Whether a user's H(z) is known well enough while the atoms recombine."""
+    if cosmology.expansion is None:
+        return np.ones(1, bool)
+    z = jnp.minimum(_RECOMBINING, _highest_redshift(cosmology))
+    return background.hubble_doubt(cosmology, z) < _MOST_DOUBT
+
+
 def _massive_share(cosmology: Cosmology) -> Array:
     assert cosmology.neutrinos is not None
-    return cosmology.neutrinos.shares().sum() + SHARE * (cosmology.m_nu > 0)
+    return cosmology.neutrinos.within(cosmology.N_eff).shares().sum() + SHARE * (cosmology.m_nu > 0)
 
 
 def _neutrinos_fit(cosmology: Cosmology) -> Array | bool:
     if cosmology.neutrinos is None:
         return True
-    return cosmology.neutrinos.in_range() & (_massive_share(cosmology) <= cosmology.N_eff + 0.05)
+    return cosmology.neutrinos.in_range() & (_massive_share(cosmology) <= cosmology.N_eff + LEEWAY)
 
 
 def _gentle_constants(cosmology: Cosmology) -> Bool[ArrayLike, " z"]:
@@ -71,13 +79,53 @@ def _gentle_constants(cosmology: Cosmology) -> Bool[ArrayLike, " z"]:
     return good & (jnp.abs(change) <= _FASTEST_CHANGE) & (energy[0] < cosmology.T_cmb)
 
 
+def _gives_numbers(function: Callable | None) -> Array | bool:
+    """A function of the gas need not hold for every state, but must for some."""
+    if function is None:
+        return True
+    if isinstance(function, EfficiencyTable):
+        return jnp.isfinite(function.f).all() & jnp.isfinite(function.z).all()
+    z, x_e = np.array([1500.0, 1100, 700, 100]), np.array([0.9, 0.15, 1e-3, 3e-4])
+    powers = jax.tree.leaves(function(z, x_e, 2 * z))
+    return jnp.stack([jnp.isfinite(power).any() for power in powers]).all()
+
+
+def _only_if(model: Any, sound: ArrayLike) -> Any:
+    """The model, or a harmless one of its kind."""
+    if model is None or isinstance(model, Snapshot):
+        return model and model.only_if(sound)
+    if isinstance(model, HubbleTable):
+        z = np.geomspace(1, 1e5, model.z.size) - 1
+        harmless = HubbleTable(z, 70 * (1 + z) ** 1.45)
+    elif isinstance(model, EfficiencyTable):
+        harmless = EfficiencyTable(np.arange(model.z.size), np.zeros(model.f.shape))
+    elif isinstance(model, Neutrinos):
+        harmless = Neutrinos(np.zeros(model.masses.shape), degeneracies=0.1)
+    elif type(model) in OWN_MODELS:
+        harmless = type(model)()
+    else:
+        return model
+    pairs = zip(jax.tree.leaves(model), jax.tree.leaves(harmless), strict=True)
+    return jax.tree.unflatten(jax.tree.structure(model), [jnp.where(sound, *xs) for xs in pairs])
+
+
 def sanitize(cosmology: Cosmology) -> tuple[Cosmology, Bool[Array, ""]]:
     """The cosmology, or the default one in place of a bad one, and whether it was good.
 
     Solving a harmless stand-in keeps NaN out of the gradients that a batch shares.
     """
-    good = _covered(cosmology) & clumping.possible(cosmology) & _expanding(cosmology).all()
-    good &= _neutrinos_fit(cosmology) & jnp.all(_gentle_constants(cosmology))
+    expanding = _covered(cosmology) & _expanding(cosmology).all() & jnp.all(_resolved(cosmology))
+    sound = {
+        "expansion": expanding,
+        "neutrinos": _neutrinos_fit(cosmology),
+        "constants": jnp.all(_gentle_constants(cosmology)),
+        "deposition": _gives_numbers(cosmology.deposition),
+        "efficiency": _gives_numbers(cosmology.efficiency),
+    }
+    models = {name: _only_if(getattr(cosmology, name), sound[name]) for name in sound}
+    good = clumping.possible(cosmology)
+    for name, model in models.items():
+        good &= sound[name] & (model.is_sound if isinstance(model, Snapshot) else True)
     numbers, in_range = cosmology.numbers(), {}
     for name, value in numbers.items():
         _, low, high, _ = PARAMETERS[name]
@@ -87,7 +135,7 @@ def sanitize(cosmology: Cosmology) -> tuple[Cosmology, Bool[Array, ""]]:
     for name, value in numbers.items():
         keep = in_range[name] if name in _HARMLESS else good
         numbers[name] = jnp.where(keep, value, PARAMETERS[name].default)
-    return cosmology.replace(**numbers), good
+    return cosmology.replace(**numbers, **models), good
 
 
 def _listed(cosmology: Cosmology, *names: str) -> str:
@@ -124,6 +172,15 @@ def explain(cosmology: Cosmology) -> None:
             raise ValueError(f"expansion is not positive and finite at z = {z:.3g}")
         values = _listed(cosmology, "omega_b", "omega_cdm", "m_nu", "h", "Omega_k", "w0", "wa")
         raise ValueError(f"no such universe: H^2 <= 0 at z = {z:.3g} for {values}")
+    if not (resolved := np.asarray(_resolved(cosmology))).all():
+        fault = "has too few rows" if isinstance(table, HubbleTable) else "has stopped changing"
+        raise ValueError(
+            f"expansion {fault} at z = {_RECOMBINING[resolved.argmin()]:.0f}, where H must be "
+            f"known to {_MOST_DOUBT:g}: {EXPANSION_ADVICE}"
+        )
+    for name in ("deposition", "efficiency"):
+        if not _gives_numbers(getattr(cosmology, name)):
+            raise ValueError(f"{name} is not finite")
     if not clumping.possible(cosmology):
         values = _listed(cosmology, "clumping", "delta_1", "delta_2", "f_2")
         raise ValueError(

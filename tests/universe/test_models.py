@@ -20,6 +20,13 @@ def solve(**changes):
     return hr.solve(hr.Cosmology(**changes), FAST)
 
 
+@pytest.mark.parametrize("N_eff", [2.98, 2.0])
+def test_three_neutrinos_are_cooler_if_N_eff_is_small(N_eff):
+    z, ours = np.geomspace(0.1, 1e5, 30), hr.Cosmology(neutrinos=[0.02] * 3, N_eff=N_eff)
+    theirs = camb.get_background(camb_params(mnu=0.06, num_massive_neutrinos=3, nnu=N_eff))
+    assert_allclose(hr.solve(ours).hubble(z), theirs.hubble_parameter(z), rtol=1e-5)
+
+
 def test_helium_from_bbn_agrees_with_camb():
     omega_b, N_eff = (
         x.ravel() for x in np.meshgrid(np.linspace(0.017, 0.028, 12), np.linspace(2, 4.5, 11))
