@@ -11,23 +11,30 @@ from ..settings import RESOLUTION_RANGE, Settings
 from ..solve import solve
 from ..universe.cosmology import Cosmology
 
-# The photon temperatures in K that bound each era: z = 1600 and 800 in the standard cosmology.
-ERAS = {"helium": (25000.0, 4360.0), "hydrogen": (4360.0, 2180.0), "freeze_out": (2180.0, 1.0)}
+# The photon temperatures in K that bound each era: z = 3500, 1600 and 800 in the standard case.
+ERAS = {
+    "helium_ion": (25000.0, 9500.0),
+    "helium": (9500.0, 4360.0),
+    "hydrogen": (4360.0, 2180.0),
+    "freeze_out": (2180.0, 1.0),
+}
 
 
 def _yardstick(settings: Settings) -> Settings:
     """All the physics, on grids that are finer by two, or as different as they can be."""
     reference, finest = Settings.reference(), RESOLUTION_RANGE[1]
     resolution = max(reference.resolution, min(2 * settings.resolution, finest))
-    return replace(reference, resolution=resolution if settings.resolution < 3 else 2.0)
+    helium = replace(reference.helium, he_ii="transfer")
+    return Settings(helium, reference.hydrogen, resolution if settings.resolution < 3 else 2.0)
 
 
 def estimate_error(cosmology: Cosmology, settings: Settings = Settings()) -> dict[str, Array]:
-    """The largest relative error of x_e in each era: "helium", "hydrogen" and "freeze_out".
+    """The largest relative error of x_e in each era.
 
-    It is measured against a second solve, with all the physics of `Settings.reference()` and finer
-    grids, which takes about ten times as long. It leaves out what both share: the atomic data, and
-    the difference from other codes.
+    The eras are "helium_ion" (He III), "helium", "hydrogen" and "freeze_out". The error is measured
+    against a second solve, with all the physics of `Settings.reference()`, the transfer of He II's
+    photons and finer grids, which takes about ten times as long. It leaves out what both share: the
+    atomic data, and the difference from other codes.
     """
     history, finer = solve(cosmology, settings), solve(cosmology, _yardstick(settings))
     gas = Gas(history.cosmology, jnp.ones(()))
