@@ -1,20 +1,32 @@
-"""The Hubble constant that gives an acoustic scale."""
+"""The Hubble constant that gives an acoustic scale.
+
+The angle is a function of the background and of z_star, and h hardly moves z_star. So h is found
+from the background, and the atoms are solved only for z_star and its slope.
+"""
 
 from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, ArrayLike
 
-from herec_kernels import implicit
+from herec_kernels import implicit, varying_like
 
 from ..compilation import compiled, is_traced
 from ..populations.stage import Stages, stages
+from ..results.distances import distance, horizon
+from ..results.history import History, electrons
 from ..settings import Settings
 from ..solve import Physics, one_cosmology, physics_of, solve, solve_with
+from ..universe import background, validity
 from ..universe.cosmology import PARAMETERS, Cosmology
 
 _LOWEST, _HIGHEST = PARAMETERS["h"].low, PARAMETERS["h"].high
+_TRIALS = np.geomspace(_LOWEST, _HIGHEST, 16)
 
 
 def secant_for_h(miss: Callable[[Array], Array]) -> Array:
@@ -30,18 +42,115 @@ def secant_for_h(miss: Callable[[Array], Array]) -> Array:
     return jnp.where(jnp.abs(last_miss) < 1e-9, h, jnp.nan)
 
 
+class _Scattering(NamedTuple):
+    """z_star as a straight line in h."""
+
+    h: Array
+    z_star: Array
+    slope: Array
+
+    def at(self, h: Array) -> Array:
+        return self.z_star + self.slope * (h - self.h)
+
+
+def _miss(theta: Array, cosmology: Cosmology, h: Array, z_star: Array) -> Array:
+    cosmology = cosmology.replace(h=h)
+    return jnp.log(horizon(cosmology, z_star).value / distance(cosmology, z_star).value / theta)
+
+
+def _root(theta: Array, cosmology: Cosmology, line: _Scattering) -> Array:
+    """By Newton's method from `line.h`. A step into an impossible universe is halved."""
+
+    def improve(_: int, state: tuple[Array, Array]) -> tuple[Array, Array]:
+        h, last = state
+        miss, slope = jax.jvp(lambda h: _miss(theta, cosmology, h, line.at(h)), (h,), (h,))
+        step = jnp.clip(miss / slope, -0.3, 0.3)
+        better, fails = jnp.clip(h * jnp.exp(-step), _LOWEST, _HIGHEST), jnp.isnan(step)
+        return jnp.where(fails, (h + last) / 2, better), jnp.where(fails, last, h)
+
+    return jax.lax.fori_loop(0, 5, improve, (line.h, line.h))[0]
+
+
+def _guess(theta: Array, cosmology: Cosmology) -> Array:
+    """Of the trial values that give a universe, that which comes nearest with a typical z_star."""
+    z_star = 2973 * background.energy_scale(cosmology, 1100.0) / cosmology.T_cmb
+    misses = jax.vmap(lambda h: _miss(theta, cosmology, h, z_star))(_TRIALS)
+    return jnp.asarray(_TRIALS)[jnp.where(jnp.isnan(misses), jnp.inf, jnp.abs(misses)).argmin()]
+
+
+def _z_star(history: History, h: Array) -> Array:
+    """With this history's x_e, and the expansion for another h."""
+    other = replace(history, cosmology=history.cosmology.replace(h=h))
+    return electrons(other).unit_depth()
+
+
+def _converged(
+    theta: Array, cosmology: Cosmology, solved: Callable[[Array], History], guess: Array
+) -> _Scattering:
+    """By the secant method, for a universe in which h reaches the atoms."""
+
+    def improve(state: tuple[Array, Array, _Scattering]) -> tuple[Array, Array, _Scattering]:
+        count, h, last = state
+        history = solved(h)
+        z_star, step = jnp.where(history.ok, _z_star(history, h), jnp.nan), h - last.h
+        is_apart = (count > 0) & (jnp.abs(step) > 1e-7)
+        line = _Scattering(
+            h, z_star, jnp.where(is_apart, (z_star - last.z_star) / step, last.slope)
+        )
+        better = jnp.where(history.ok, _root(theta, cosmology, line), (h + last.h) / 2)
+        return count + 1, better, jax.tree.map(partial(jnp.where, history.ok), line, last)
+
+    def goes_on(state: tuple[Array, Array, _Scattering]) -> Array:
+        count, h, last = state
+        return (count < 2) | ((count < 20) & (jnp.abs(h - last.h) > 1e-6))
+
+    start = (jnp.array(0), guess, _Scattering(guess, jnp.zeros(()), jnp.zeros(())))
+    _, h, line = jax.lax.while_loop(goes_on, improve, varying_like(start, guess))
+    return line._replace(h=h)
+
+
 @compiled
 def _h(
-    theta: Array, cosmology: Cosmology, settings: Settings, tables: Stages, physics: Physics
-) -> Array:
-    def miss(h: Array) -> Array:
-        return jnp.log(
-            solve_with(cosmology.replace(h=h), settings, tables, physics).theta_star / theta
-        )
+    theta: Array, cosmology: Cosmology, settings: Settings, tables: Stages, physics: Physics,
+    is_late: bool,
+) -> Array:  # fmt: skip
+    def solved(cosmology: Cosmology, h: Array) -> History:
+        return solve_with(cosmology.replace(h=h), settings, tables, physics)
 
-    root = jax.lax.stop_gradient(secant_for_h(lambda h: jax.lax.stop_gradient(miss(h))))
-    found = jnp.isfinite(root)
-    return jnp.where(found, implicit(miss, jnp.where(found, root, 0.68)), jnp.nan)
+    fixed_theta, fixed = jax.lax.stop_gradient((theta, cosmology))
+    near = _guess(fixed_theta, fixed)
+    if is_late:
+        history = solved(cosmology, near)
+        # Only through the few scatterings at low redshift.
+        slope = (
+            jax.jvp(partial(_z_star, jax.lax.stop_gradient(history)), (near,), (near,))[1] / near
+        )
+    else:
+        near, _, slope = _converged(fixed_theta, fixed, partial(solved, fixed), near)
+        history = solved(cosmology, near)
+    line, cosmology = _Scattering(near, _z_star(history, near), slope), history.cosmology
+    root = _root(*jax.lax.stop_gradient((theta, cosmology, line)))
+
+    def miss(theta: Array, h: Array) -> Array:
+        return _miss(theta, cosmology, h, line.at(h))
+
+    found = history.ok & (jnp.abs(miss(theta, root)) < 1e-9)
+    found &= validity.sanitize(cosmology.replace(h=root))[1] & (is_late | (abs(root - near) < 1e-5))
+    theta, root = jnp.where(found, theta, 0.01), jnp.where(found, root, history.cosmology.h)
+    return jnp.where(found, implicit(partial(miss, theta), root), jnp.nan)
+
+
+def _may_be_early(cosmology: Cosmology) -> bool:
+    """Whether dark energy may be so strong at recombination that helium lags behind hydrogen."""
+    return is_traced((cosmology.w0, cosmology.wa)) or bool(cosmology.w0 + cosmology.wa > -0.2)
+
+
+def _is_late(cosmology: Cosmology, physics: Physics) -> bool:
+    """Whether it is known that h enters only through a cosmological constant."""
+    late = cosmology.Omega_k, cosmology.w0, cosmology.wa
+    if is_traced(late) or physics.decay or cosmology.deposition is not None:
+        return False
+    return np.array_equal(late, (0, -1, 0))
 
 
 def h_for_theta_star(
@@ -56,7 +165,8 @@ def h_for_theta_star(
         raise ValueError("h cannot be found from theta_star: with `expansion`, h does not set H(z)")
     if theta.ndim:
         raise ValueError(f"theta_star has shape {theta.shape}: use jax.vmap")
-    h = _h(theta, cosmology, settings, stages(settings), physics_of(cosmology))
+    physics = physics_of(cosmology)._replace(helium=_may_be_early(cosmology))
+    h = _h(theta, cosmology, settings, stages(settings), physics, _is_late(cosmology, physics))
     if not is_traced(h) and jnp.isnan(h):
         solve(cosmology.replace(h=0.68), settings)  # raises if the fault lies elsewhere
         hint = f"; did you mean {theta / 100:g}?" if 0.5 < theta < 2 else ""
