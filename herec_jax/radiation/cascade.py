@@ -30,20 +30,15 @@ def tabulated(atom: str, column: str, time: np.ndarray) -> np.ndarray:
 def to_currents(atom: str, levels: Sequence[Level]) -> Float[np.ndarray, "level current"]:
     """Which tabulated current each level's decays count toward.
 
-    A higher level counts as the last of its series. Hydrogen's ns and nd levels emit their softer
-    photon next to the line that leads to 2p, so they count as 2p.
+    A higher level counts as the last of its series. Above 2s, hydrogen's ns and nd count as np:
+    they have its energy, and make under 0.5% of the decays.
     """
     every = {level.name: level for level in (*HYDROGEN_LEVELS, *HELIUM_LEVELS)}
     known = [every[name] for name in tables.EMITTERS[atom]]
 
     def current(level: Level) -> int:
-        if atom == "hydrogen" and level.l != 1 and level.n > 2:
-            return 1
-        return max(
-            i
-            for i, k in enumerate(known)
-            if (k.l, k.spin) == (level.l, level.spin) and k.n <= level.n
-        )
+        series = (1 if atom == "hydrogen" and level.n > 2 else level.l, level.spin)
+        return max(i for i, k in enumerate(known) if (k.l, k.spin) == series and k.n <= level.n)
 
     return np.eye(len(known))[[current(level) for level in levels]]
 
@@ -61,14 +56,18 @@ class Cascade(NamedTuple):
     free_free: Float[ArrayLike, "node x"]
 
     def today(
-        self, grid: Grid, medium: Medium, currents: Float[Array, "time current"]
-    ) -> Float[Array, " x"]:
-        """Photons per unit of ln x, from currents per e-fold."""
+        self, grid: Grid, medium: Medium, currents: Float[Array, "time current"],
+        partners: Complex[Array, "time low_k"] | None = None,
+    ) -> Float[Array, " x"]:  # fmt: skip
+        """Photons per unit of ln x, from currents per e-fold and from `Partners.emitted`."""
         rates = jnp.fft.rfft(jnp.asarray(self.basis)[:, None] * currents.T, grid.size)
+        emitted = (rates * self.spectra).sum(1)
+        if partners is not None:
+            emitted = emitted.at[:, : partners.shape[1]].add(jnp.matmul(self.basis, partners))
         y, depth = (
             jnp.matmul(self.afterwards, x)[:, None] for x in (medium.scattering, medium.free_free)
         )
-        photons = jnp.fft.irfft((rates * self.spectra).sum(1) * jnp.exp(-y * grid.wavenumbers**2))
+        photons = jnp.fft.irfft(emitted * jnp.exp(-y * grid.wavenumbers**2))
         moving = y * drift(np.minimum(np.exp(grid.log_x), _HIGHEST_X)) * photons
         photons -= (jnp.roll(moving, -1, 1) - jnp.roll(moving, 1, 1)) / (2 * grid.step)
         return (photons * jnp.exp(-depth * self.free_free)).sum(0)

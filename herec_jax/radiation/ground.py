@@ -17,7 +17,7 @@ from ..atoms import two_photon
 from ..atoms.levels import HELIUM_LEVELS
 from ..populations.network import Record
 from ..transfer.field import Field, Instant
-from ..transfer.radiation import Constants
+from ..transfer.radiation import Constants, Table
 from .grid import Cumulative, boxes
 
 _CUT = 0.9  # of Lyman-alpha's energy
@@ -38,30 +38,39 @@ def hydrogenic_photons(edges: np.ndarray) -> Cumulative:
     return boxes(low, high, np.append(np.ones(cut + 1), sign))
 
 
+def net_emission(
+    field: Field, constants: Constants, record: Record
+) -> Float[Array, "step level cell"]:
+    """True emission less absorption, per nucleus and e-fold.
+
+    In the core of a line it is a small difference of large rates, and is not accurate.
+    """
+    scales, in_time = field.scales_in_time(constants)
+
+    def step(now: Instant, delay: Table, ratios: Constants | None, record: Record) -> Array:
+        emitted = (record.populations + delay * record.rates)[:, None]
+        absorbed = record.plasma.ground * now.boltzmann[:, None] * record.field * now.to_ratio
+        return now.profile * scales(ratios).profile * (emitted - absorbed) / record.plasma.hubble
+
+    return jax.vmap(step)(field.instants, field.delay, in_time, record)
+
+
 def hydrogenic_rates(
     field: Field, cut: int, constants: Constants, record: Record
 ) -> Float[Array, "step column"]:
     """Per nucleus and e-fold: into each cell up to the cut, and from 2s into every cell."""
-    scales, in_time = field.scales_in_time(constants)
+    plasma, T, alpha = record.plasma, field.instants.T, constants.alpha
 
-    def step(now: Instant, ratios: Constants | None, record: Record) -> Array:
-        scaled, plasma = scales(ratios), record.plasma
-        absorbed = plasma.ground * now.boltzmann[:, None] * record.field * now.to_ratio
-        net = (
-            now.profile * scaled.profile * (record.populations[:, None] - absorbed) / plasma.hubble
-        )
-        # Photons cross by the redshift, and by electron scattering if that is diffusion.
-        f, energy = record.field[cut - 1 : cut + 2], field.energies()[cut - 1 : cut + 2]
-        scatterings = plasma.electrons * const.THOMSON * const.C / plasma.hubble
-        diffusion = (
-            field.fokker_planck * scatterings * now.T * scaled.alpha**2 / const.ELECTRON_ENERGY
-        )
-        slope = (f[2] - f[0]) / jnp.log(energy[2] / energy[0]) + f[1] * energy[1] / now.T
-        crossing = scaled.alpha**3 * field.states[cut] * (f[1] + diffusion * slope) / plasma.nuclei
-        hard = net[:, : cut + 1].sum(0)
-        return jnp.concatenate([hard[:cut], (crossing + hard[cut] / 2)[None], net[0]])
+    # Photons cross by the redshift, and by electron scattering if that is diffusion.
+    f, energy = record.field[:, cut - 1 : cut + 2].T, field.energies()[cut - 1 : cut + 2]
+    scatterings = plasma.electrons * const.THOMSON * const.C / plasma.hubble
+    diffusion = field.fokker_planck * scatterings * T * alpha**2 / const.ELECTRON_ENERGY
+    slope = (f[2] - f[0]) / jnp.log(energy[2] / energy[0]) + f[1] * energy[1] / T
+    crossing = alpha**3 * field.states[cut] * (f[1] + diffusion * slope) / plasma.nuclei
 
-    return jax.vmap(step)(field.instants, in_time, record)
+    net = net_emission(field, constants, record)
+    hard = net[:, :, : cut + 1].sum(1)
+    return jnp.column_stack([hard[:, :cut], crossing + hard[:, cut] / 2, net[:, 0]])
 
 
 def helium_photons(line: Sequence[float]) -> Cumulative:

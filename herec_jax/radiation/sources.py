@@ -9,14 +9,8 @@ import numpy as np
 from jaxtyping import Array, ArrayLike, Complex, Float
 
 from ..atoms import emission, tables
-from ..atoms.atom import HYDROGEN, ION_ENERGY
-from ..atoms.levels import (
-    HELIUM_LEVELS,
-    HYDROGEN_LEVELS,
-    Level,
-    helium_levels,
-    quantum_concentration,
-)
+from ..atoms.atom import HYDROGEN, ION_ENERGY, Atom, helium_atom, helium_ion, hydrogen_atom
+from ..atoms.levels import HELIUM_LEVELS, HYDROGEN_LEVELS, quantum_concentration
 from ..populations.clock import START
 from ..populations.evolve import Solution
 from ..populations.gas import Gas
@@ -28,6 +22,7 @@ from . import feedback, ground
 from .cascade import Cascade, build_cascade, to_currents
 from .grid import BIN_EDGES, Cumulative, Grid, resampling
 from .medium import Medium
+from .partners import Partners, build_partners
 
 Spectrum = Float[Array, " x"]
 Hard = Float[Array, "feedback_time cell"]  # photons that He I or H I can absorb
@@ -39,14 +34,18 @@ class Emitter(NamedTuple):
     to_times: Float[ArrayLike, "time step"]
     to_currents: Float[ArrayLike, "level current"]
     cascade: Cascade
+    partners: Partners | None  # if its transfer is full
     escaping: Complex[ArrayLike, "column k"]  # the photons that nothing absorbs
     to_feedback: Float[ArrayLike, "feedback_time step"]
     absorbable: Float[ArrayLike, "column cell"]
 
-    def today(self, grid: Grid, medium: Medium, currents: Array, rates: Array) -> Spectrum:
-        """The softer photons of the ground state are too broad to be blurred, or absorbed."""
+    def today(
+        self, grid: Grid, medium: Medium, currents: Array, rates: Array, net: Array | None
+    ) -> Spectrum:
+        """The photons of the columns are too broad to be blurred, or absorbed."""
+        partners = None if self.partners is None or net is None else self.partners.emitted(net)
         escaping = (jnp.fft.rfft((self.to_times @ rates).T, grid.size) * self.escaping).sum(0)
-        excited = self.cascade.today(grid, medium, jnp.matmul(self.to_times, currents))
+        excited = self.cascade.today(grid, medium, jnp.matmul(self.to_times, currents), partners)
         return excited + jnp.fft.irfft(escaping)
 
     def hard(self, rates: Array) -> Hard:
@@ -73,16 +72,17 @@ def _field(stage: Stage | None) -> Field:
 
 
 def _emitter(
-    grid: Grid, stage: Stage, atom: str, levels: tuple[Level, ...], photons: Cumulative,
+    grid: Grid, stage: Stage, atom: Atom, table: str, photons: Cumulative,
     absorbed_above: float, scale: float = 1.0, cools: bool = False,
 ) -> Emitter:  # fmt: skip
-    steps = np.asarray(stage.clock.time[START:])
+    steps, field = np.asarray(stage.clock.time[START:]), stage.radiation
     times = grid.times(steps[0], steps[-1])
-    currents = (*tables.EMITTERS[atom], tables.COOLING) if cools else tables.EMITTERS[atom]
+    currents = (*tables.EMITTERS[table], tables.COOLING) if cools else tables.EMITTERS[table]
     return Emitter(
         to_times=resampling(steps, times),
-        to_currents=to_currents(atom, levels[: stage.radiation.delay.shape[1]]),
-        cascade=build_cascade(grid, atom, times, currents, scale),
+        to_currents=to_currents(table, atom.levels),
+        cascade=build_cascade(grid, table, times, currents, scale),
+        partners=build_partners(grid, atom, field) if isinstance(field, Field) else None,
         escaping=grid.transform(np.diff(photons(np.minimum(BIN_EDGES, absorbed_above))), times[0]),
         to_feedback=resampling(steps, feedback.feedback_times(grid)),
         absorbable=np.diff(photons(feedback.cell_edges(grid))),
@@ -104,15 +104,17 @@ def build_plan(settings: Settings) -> Plan:
         currents = (*feedback.LINES[atom], tables.SERIES)
         return build_cascade(grid, atom, times[first:], currents, line=line)
 
+    def T(stage: Stage) -> np.ndarray:
+        return np.exp(-np.asarray(stage.clock.time[START:]))
+
+    h_i = hydrogen_atom(settings.hydrogen.shells, T(hydrogen))
+    he_i = helium_atom(settings.helium.shells, T(helium))
+    he_ii = helium_ion(HYDROGEN_LEVELS[ion.radiation.delay.shape[1] - 1].n, T(ion))
     of_hydrogen, of_ion = map(ground.hydrogenic_photons, edges)
     return Plan(
-        hydrogen=_emitter(
-            grid, hydrogen, "hydrogen", HYDROGEN_LEVELS, of_hydrogen, np.inf, cools=True
-        ),
-        helium=_emitter(
-            grid, helium, "helium", helium_levels(settings.helium.shells), of_helium, cells[0]
-        ),
-        helium_ion=_emitter(grid, ion, "hydrogen", HYDROGEN_LEVELS, of_ion, cells[0], ION_ENERGY),
+        hydrogen=_emitter(grid, hydrogen, h_i, "hydrogen", of_hydrogen, np.inf, cools=True),
+        helium=_emitter(grid, helium, he_i, "helium", of_helium, cells[0]),
+        helium_ion=_emitter(grid, ion, he_ii, "hydrogen", of_ion, cells[0], ION_ENERGY),
         absorbers=(
             feedback.build_absorber(grid, "helium"),
             feedback.build_absorber(grid, "hydrogen"),
@@ -140,13 +142,20 @@ def _hydrogen(plan: Plan, stage: Stage, gas: Gas, solution: Solution, medium: Me
     currents = jnp.column_stack([decays, cooling])
     constants = gas.constants(time, gas.cosmology.A_2s1s / HYDROGEN.two_photon_rate)
     rates = ground.hydrogenic_rates(_field(stage), plan.cuts[0], constants, record)
-    return plan.hydrogen.today(plan.grid, medium, currents, rates)
+    net = ground.net_emission(_field(stage), constants, record)
+    return plan.hydrogen.today(plan.grid, medium, currents, rates, net)
 
 
-def _helium(plan: Plan, gas: Gas, solution: Solution, medium: Medium) -> tuple[Spectrum, Hard]:
-    currents = gas.helium * _currents(plan.helium, solution.helium_record)
+def _helium(
+    plan: Plan, stage: Stage, gas: Gas, solution: Solution, medium: Medium
+) -> tuple[Spectrum, Hard]:
+    record, net = solution.helium_record, None
+    if isinstance(stage.radiation, Field):
+        constants = gas.constants(stage.clock.time[START:])
+        net = gas.helium * ground.net_emission(stage.radiation, constants, record)
+    currents = gas.helium * _currents(plan.helium, record)
     rates = jnp.column_stack([currents[:, 0], currents[:, 1:].sum(1)])  # of 2^1S, and of all lines
-    return plan.helium.today(plan.grid, medium, currents, rates), plan.helium.hard(rates)
+    return plan.helium.today(plan.grid, medium, currents, rates, net), plan.helium.hard(rates)
 
 
 def _helium_ion(
@@ -156,7 +165,9 @@ def _helium_ion(
     assert record is not None and stage is not None
     constants = gas.constants(stage.clock.time[START:])
     rates = gas.helium * ground.hydrogenic_rates(_field(stage), plan.cuts[1], constants, record)
-    return ion.today(plan.grid, medium, gas.helium * _currents(ion, record), rates), ion.hard(rates)
+    net = gas.helium * ground.net_emission(_field(stage), constants, record)
+    currents = gas.helium * _currents(ion, record)
+    return ion.today(plan.grid, medium, currents, rates, net), ion.hard(rates)
 
 
 def photons_today(
@@ -164,7 +175,7 @@ def photons_today(
 ) -> Float[Array, "3 x"]:
     """Of H I, He I and He II, per H nucleus and unit of ln x, by the atom that last emitted."""
     ion, from_ion = _helium_ion(plan, tables.helium_ion, gas, solution, medium)
-    helium, from_atom = _helium(plan, gas, solution, medium)
+    helium, from_atom = _helium(plan, tables.helium, gas, solution, medium)
     hydrogen = _hydrogen(plan, tables.hydrogen.stage, gas, solution, medium)
 
     grid, absorbing = plan.grid, np.s_[plan.first_absorption :]
