@@ -1,20 +1,27 @@
 """Physics of the recombination radiation that needs no reference."""
 
+import equinox as eqx
 import every_level
 import jax
+import jax.numpy as jnp
 import numpy as np
 import prior_range
 import pytest
 from numpy.testing import assert_allclose
+from scipy import constants as si
+from scipy.interpolate import CubicSpline
 
 import herec_jax as hr
+from herec_jax import constants as const
 from herec_jax.atoms import build, emission, hydrogen
+from herec_jax.atoms.hydrogenic import dipole_rate
 from herec_jax.atoms.levels import HYDROGEN_LEVELS
 from herec_jax.cli import main
 from herec_jax.populations.evolve import evolve
 from herec_jax.populations.gas import Gas
 from herec_jax.populations.stage import stages
-from herec_jax.radiation import SOURCES, cascade, feedback, ground, medium, sources
+from herec_jax.radiation import cascade, feedback, ground, medium, sources, spectrum
+from herec_jax.radiation.grid import Grid
 from herec_jax.solve import as_arrays
 from herec_jax.universe import background
 
@@ -46,9 +53,58 @@ def around(solved):
 
 def test_the_photons_per_nucleus_are_the_published_number(standard):
     assert abs(standard.photons() - 6.1) < 0.1  # Chluba & Ali-Haimoud 2016, arXiv:1510.03877
-    assert_allclose(
-        sum(standard.intensity(NU, source) for source in SOURCES), standard.intensity(NU)
+
+
+@pytest.mark.parametrize(("source", "charge"), [("H I", 1), ("He II", 2)])
+def test_a_sources_lines_lie_where_its_own_atom_recombines(standard, solved, source, charge):
+    """Paschen-alpha, redshifted from the fastest recombination, which is 8% apart for the two.
+
+    The lines beside it pull its peak by a few percent.
+    """
+    tables, solution = stages(WITH_ION), solved[1]
+    stage, record = {
+        "H I": (tables.hydrogen.stage, solution.hydrogen_record),
+        "He II": (tables.helium_ion, solution.helium_ion_record),
+    }[source]
+    time = np.linspace(stage.clock.time[5], stage.clock.time[-1], 1000)
+    fastest = time[CubicSpline(stage.clock.time[5:], record.plasma.ground)(time, 1).argmax()]
+    expected = charge**2 * si.c / 1875.6 * hr.Cosmology().T_cmb * np.exp(fastest)  # GHz
+    nu = expected * np.geomspace(0.85, 1.15, NU.size)
+    assert_allclose(nu[standard.intensity(nu, source).argmax()], expected, rtol=0.04)
+
+
+def test_hydrogen_alone_gives_off_its_binding_energy_and_an_electrons_heat():
+    """Each photon has lost a factor 1 + z since. The heat is under 1.5 k T, since slow electrons
+    recombine first, and since the last of Lyman-alpha lies above 3000 GHz."""
+    cosmology, z = hr.Cosmology(Yp=0), np.linspace(400, 2200, 2000)
+    nuclei = 1e6 * background.hydrogen_density(cosmology)
+    energy = 4 * np.pi / si.c * np.trapezoid(1e-26 * intensity(Yp=0), 1e9 * NU) / nuclei
+    x_e = hr.solve(cosmology).x_e(z)
+    binding = np.trapezoid(13.5984 * si.eV / (1 + z), x_e)
+    assert 0.5 < (energy - binding) / (si.k * cosmology.T_cmb) < 1.1
+
+
+def test_h_alpha_holds_the_mirror_image_of_lyman_alphas_emission(standard, solved, monkeypatch):
+    """By a direct sum over cells. 3s and 3d feed 95% of 2p; the other levels are left out."""
+    (gas, solution), stage = solved, stages(WITH_ION).hydrogen.stage
+    net = ground.net_emission(stage.radiation, gas.constants(0.0), solution.hydrogen_record)
+    line, pairs = 0.95 * net[:, 1], net[:, 2] + net[:, 4]
+    lyman_alpha, lyman_beta = HYDROGEN_LEVELS[1].energy, HYDROGEN_LEVELS[3].energy
+    energies = np.append(lyman_beta - stage.radiation.energies(), lyman_beta - lyman_alpha)
+    rates = np.column_stack([line + pairs, -line.sum(1)])
+    log_x = Grid.at(1.0).log_x
+    near = np.abs(log_x - np.log(5.7)) < 0.25  # 250 to 415 GHz
+    expected = sum(
+        np.interp(log_x[near] - np.log(energy), stage.clock.time[5:], rate, 0, 0)
+        for energy, rate in zip(energies, rates.T, strict=True)
+        if energy > 0
     )
+
+    plan = sources.build_plan(WITH_ION)
+    without = eqx.tree_at(lambda p: p.hydrogen.partners.to_x, plan, replace_fn=jnp.zeros_like)
+    monkeypatch.setattr(spectrum, "build_plan", lambda settings: without)
+    change = standard.per_log_x - hr.recombination_radiation(hr.Cosmology()).per_log_x
+    assert_allclose(change[0, near], expected, atol=0.1 * expected.max())
 
 
 def test_without_helium_there_is_hydrogen_alone():
@@ -79,17 +135,27 @@ def test_a_cascade_releases_the_binding_energy_and_an_electrons_heat():
     assert 0.6 < (energy - level.energy / 3) / T < 1.1
 
 
-def test_there_is_no_emission_in_equilibrium():
-    """With no current, and the electrons at the photons' temperature, every voltage is the same."""
-    atom, T = hydrogen.blocks(12), 4000.0
-    pairs = zip(atom, (None, *atom), strict=False)
-    links = [
-        emission._conductance(b.previous, b.binding, a.binding if a else np.zeros(0), T)
-        for b, a in pairs
-    ]
-    leaks = [emission._conductance(b.free, b.binding, -b.free_energy, T).sum(1) for b in atom]
-    voltages = emission._voltages(links, leaks, [0.3 * leak[:, None] for leak in leaks])
-    assert_allclose(np.concatenate(voltages), 0.3, rtol=1e-10)
+def test_the_lines_of_a_current_are_those_of_the_rate_equations():
+    """Populations and Einstein's coefficients, in place of voltages and conductances."""
+    T, shells, atom = 4000.0, 6, hydrogen.blocks(6)
+    levels = [(n, l) for l in range(shells) for n in range(max(l + 1, 2), shells + 1)]
+    n, l = np.array(levels).T
+    decay = np.array([[dipole_rate(*a, *b) if a[0] > b[0] else 0 for b in levels] for a in levels])
+    gap = const.H_IONIZATION * (1 / n**2 - 1 / n[:, None] ** 2)
+    induced = decay / np.expm1(np.where(decay > 0, gap, 1) / T)
+    rates = decay + induced + (induced * (2 * l[:, None] + 1) / (2 * l + 1)).T
+    ionization = np.concatenate(
+        [(b.free / np.expm1((b.binding[:, None] + b.free_energy) / T)).sum(1) for b in atom]
+    ) / (2 * l + 1)
+    drawn = 1.0 * (n == 2) * (l == 1)
+    flow = np.linalg.solve(rates.T - np.diag(rates.sum(1) + ionization), drawn)[:, None] * rates
+
+    photons = build.unit_spectra(atom, "hydrogen", T).spectra[1]
+    for upper, lower in ((3, 2), (4, 2), (4, 3), (5, 4)):
+        pair = np.ix_(n == upper, n == lower)
+        k = np.searchsorted(ENERGY, gap[pair][0, 0])
+        line = photons[k - 1 : k + 1].sum() - photons[[k - 2, k + 1]].sum()  # less the continuum
+        assert_allclose(line, (flow - flow.T)[pair].sum(), atol=1e-3)
 
 
 @pytest.mark.slow
@@ -127,10 +193,9 @@ def test_feedback_gives_back_each_hard_photon_and_leaves_a_blackbody_alone(aroun
     assert again.untouched.sum() < 0.01 < again.helium.sum()
 
     absorber = plan.absorbers[1]
-    absorbed, emitted, voltages = absorber.answers(around, around.state.x_HII)
+    absorbed, _, voltages = absorber.answers(around, around.state.x_HII)
     wien = absorbed * absorber.blackbody / around.density[:, None]
     assert_allclose(np.einsum("tab,tb->ta", voltages, wien @ absorber.channel), 1, rtol=1e-6)
-    assert_allclose(emitted, wien)
 
 
 @pytest.mark.slow
