@@ -1,7 +1,8 @@
-"""The recombination radiation: its cost, its figure, and why it differs from CosmoSpec's."""
+"""The recombination radiation: its cost, its figure, and how it compares with other codes'."""
 
 import argparse
 import resource
+from dataclasses import replace
 from itertools import pairwise
 from pathlib import Path
 from statistics import median
@@ -11,17 +12,16 @@ import equinox as eqx
 import jax
 import matplotlib.pyplot as plt
 import numpy as np
+from scipy.interpolate import CubicSpline
 from speed import compiled, peers, seconds
 
 import herec_jax as hr
 from herec_jax import plot
-from herec_jax.radiation import ground, sources, spectrum
-from herec_jax.radiation.grid import boxes
+from herec_jax.radiation import SOURCES, sources, spectrum
 
 NU = np.geomspace(0.1, 3000, 2000)
 THEIRS = hr.Cosmology(omega_b=0.02242, Yp=0.2437, omega_cdm=0.11933, N_eff=2.99, m_nu=0)
-BANDS = (0.3, 1, 10, 130, 800, 1400, 2500)  # GHz
-BLUR = 0.035  # in ln nu: about how much broader CosmoSpec's Lyman-alpha is
+BANDS = (0.3, 1, 10, 270, 420, 800, 1600, 2500)  # GHz
 
 
 def cost():
@@ -38,72 +38,67 @@ def cost():
     )
 
 
-def only_the_lowest_line(settings):
-    """A plan in which He I and H I absorb in their continua, and give back only n = 2 photons."""
+def without_partners(settings):
+    """A plan that leaves each softer photon at the centre of its line."""
 
-    def simpler(absorber):
-        free, higher = absorber.channel[:, -1], absorber.channel[:, 1:-1].sum(1)
-        return absorber._replace(
-            blackbody=absorber.blackbody * (1 - free), depth=absorber.depth * (1 - higher)
-        )
+    def fades(plan):
+        return [atom.partners.to_x for atom in (plan.hydrogen, plan.helium, plan.helium_ion)]
 
-    plan = sources.build_plan(settings)
-    return eqx.tree_at(lambda p: p.absorbers, plan, tuple(map(simpler, plan.absorbers)))
+    return eqx.tree_at(fades, sources.build_plan(settings), replace_fn=jax.numpy.zeros_like)
 
 
-def photons_with_a_line(edges, photons=ground.hydrogenic_photons):
-    """One more column, at the centre of Lyman-alpha."""
-    line = boxes(2 * edges[:1] * 0.998, 2 * edges[:1] * 1.002, np.ones(1))
-    return lambda energy: np.vstack([photons(edges)(energy), line(energy)])
+def extremes(name, nu, fraction):
+    ends = (
+        f"{fraction[i]:+.1%} at {nu[i]:.0f} GHz" for i in (fraction.argmax(), fraction.argmin())
+    )
+    print(f"{name}: from", " to ".join(ends))
 
 
-def net_decays(field, cut, constants, record):
-    """Nothing from the transfer's field: 2s emits its profile, and all other levels that line."""
-    net, shape = record.rates / record.plasma.hubble[:, None], field.instants.profile[:, 0]
-    shape = shape * field.decay[0]
-    pairs = net[:, :1] * shape / shape.sum(1, keepdims=True)
-    line = net[:, 1:].sum(1) + pairs[:, cut + 1 :].sum(1)
-    return jax.numpy.column_stack([pairs[:, : cut + 1], pairs, line])
+def slopes(nu, theirs, their_slopes):
+    def intensity(omega_b, Yp):
+        return hr.recombination_radiation(replace(THEIRS, omega_b=omega_b, Yp=Yp)).intensity(nu)
+
+    ours, band = jax.jacfwd(intensity, (0, 1))(THEIRS.omega_b, THEIRS.Yp), (nu >= 1) & (nu <= 1000)
+    for name, own, other in zip(("omega_b", "Yp"), ours, their_slopes, strict=False):
+        difference, size = (np.linalg.norm((x / theirs)[band]) for x in (own - other, other))
+        print(f"the slope in {name} differs from CosmoSpec's by {difference / size:.1%}")
 
 
-def with_broader_lyman_alpha(nu):
-    radiation = hr.recombination_radiation(THEIRS)
-    shifts, weights = np.polynomial.hermite_e.hermegauss(15)
-    shifted = np.clip(nu[:, None] * np.exp(BLUR * shifts), 0.1, 3000)
-    blurred = radiation.intensity(shifted) @ weights / weights.sum()
-    return np.where(nu > 1000, blurred, radiation.intensity(nu))
+def compare(folder):
+    ours = hr.recombination_radiation(THEIRS)
+    with mock.patch.object(spectrum, "build_plan", without_partners):
+        centred = hr.recombination_radiation(THEIRS)
+    for source in (*SOURCES, None):
+        change = ours.intensity(NU, source) - centred.intensity(NU, source)
+        extremes(f"the partners of {source or 'all'}", NU, change / centred.intensity(NU))
 
+    (lyman, hyrec), (nu, cosmospec, *their_slopes) = (
+        np.loadtxt(folder / f"{name}.csv", delimiter=",", skiprows=1).T
+        for name in ("hyrec_lyman_alpha", "cosmospec")
+    )
+    from_hyrec = ours.intensity(lyman) / hyrec - 1
+    extremes("ours against HYREC-2", lyman, from_hyrec)
+    extremes("CosmoSpec against HYREC-2", lyman, CubicSpline(nu, cosmospec)(lyman) / hyrec - 1)
+    fine = np.arange(1650.0, 1900)
+    curves = ours.intensity, CubicSpline(lyman, hyrec), CubicSpline(nu, cosmospec)
+    print("peaks of ours, HYREC-2, CosmoSpec:", *(fine[curve(fine).argmax()] for curve in curves))
 
-def compare(path):
-    nu, theirs = np.loadtxt(path, delimiter=",", skiprows=1, usecols=(0, 1)).T
+    percent = 100 * (np.asarray(ours.intensity(nu)) / cosmospec - 1)
+    for low, high in pairwise(BANDS):
+        worst = max(percent[(nu >= low) & (nu <= high)], key=abs)
+        print(f"{low} to {high} GHz: {worst:+.1f}% against CosmoSpec")
+    slopes(nu, cosmospec, their_slopes)
+
     figure, (top, bottom) = plt.subplots(
         2, figsize=(9, 7), sharex=True, layout="constrained", height_ratios=(3, 2)
     )
-    plot.radiation(hr.recombination_radiation(THEIRS), ax=top).set_xlabel("")
-    print("| GHz |", " | ".join(f"{low} to {high}" for low, high in pairwise(BANDS)), "|")
-
-    def intensity():
-        return hr.recombination_radiation(THEIRS).intensity(nu)
-
-    def row(name, ours, drawn=False):
-        percent = 100 * (ours / theirs - 1)
-        worst = (max(percent[(nu >= a) & (nu <= b)], key=abs) for a, b in pairwise(BANDS))
-        print(f"| {name} |", " | ".join(f"{value:+.1f}%" for value in worst), "|", flush=True)
-        if drawn:
-            bottom.plot(nu, percent, linewidth=1)
-
-    row("ours", intensity(), drawn=True)
-    with mock.patch.object(spectrum, "build_plan", only_the_lowest_line):
-        row("reprocessing through n = 2 alone", intensity())
-        sources.build_plan.cache_clear()
-        jax.clear_caches()
-        with mock.patch.multiple(
-            ground, hydrogenic_rates=net_decays, hydrogenic_photons=photons_with_a_line
-        ):
-            row("and net decays for the transfer's photons", intensity())
-            row("and a broader Lyman-alpha", with_broader_lyman_alpha(nu), drawn=True)
-    bottom.set(xlabel="frequency (GHz)", ylabel="against CosmoSpec (%)")
-    bottom.legend(["ours", "with all three changes"])
+    plot.radiation(ours, ax=top).set_xlabel("")
+    bottom.plot(nu, percent, "C3", linewidth=1, label="against CosmoSpec")
+    centred_percent = 100 * (centred.intensity(nu) / cosmospec - 1)
+    bottom.plot(nu, centred_percent, "C3:", linewidth=1, label="the same, with partners not moved")
+    bottom.plot(lyman, 100 * from_hyrec, "k", label="against HYREC-2")
+    bottom.set(xlabel="frequency (GHz)", ylabel="difference (%)")
+    bottom.legend()
     bottom.grid(alpha=0.3)
     figure.savefig(Path(__file__).parents[1] / "docs" / "figures" / "radiation.png", dpi=90)
 
@@ -113,7 +108,8 @@ if __name__ == "__main__":
     parser.add_argument(
         "--references",
         type=Path,
-        help="a folder with cosmospec.csv (GHz, Jy/sr)",
+        help="a folder with hyrec_lyman_alpha.csv (GHz, Jy/sr) and cosmospec.csv (the same, and "
+        "the slopes in omega_b and Yp)",
     )
     folder = parser.parse_args().references
-    compare(folder / "cosmospec.csv") if folder else cost()
+    compare(folder) if folder else cost()
