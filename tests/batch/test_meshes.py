@@ -23,8 +23,10 @@ def check(found):
     np.testing.assert_allclose(found, [x_e(row) for row in Yp], rtol=1e-10)
 """
 UNTUNED = """
-rows = jax.shard_map(jax.vmap(x_e, (0, None)), mesh=mesh, in_specs=(P("rows"), P()), out_specs=P("rows"))
-values, slopes = jax.jit(lambda Yp, b: (rows(Yp, b), jax.grad(lambda b: rows(Yp, b).sum())(b)))(split(mesh), 0.022)
+specs = {"in_specs": (P("rows"), P()), "out_specs": P("rows")}
+rows = jax.shard_map(jax.vmap(x_e, (0, None)), mesh=mesh, **specs)
+total = jax.grad(lambda b, Yp: ((values := rows(Yp, b)).sum(), values), has_aux=True)
+slopes, values = jax.jit(total)(0.022, split(mesh))
 check(values)
 steps = [sum(x_e(row, b) for row in Yp) for b in (0.021999, 0.022001)]
 np.testing.assert_allclose(slopes, np.diff(steps) / 2e-6, rtol=1e-6)
