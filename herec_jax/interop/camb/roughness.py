@@ -1,0 +1,130 @@
+"""What CAMB can follow of a history.
+
+Its source of the temperature holds the second derivative of the visibility, which it sums over
+steps of up to 25 in z. The true integral over a corner or a ripple is all but zero, and that sum is
+not: a ripple of 1e-6 in x_e can move TT by 1%. Such a ripple has no physical effect, since it is
+far shorter than any wave in the CMB, so filtering it out is harmless.
+
+Frequencies are in radians per unit of z, and arrays run over `Z`. Everything is weighted by the
+visibility that x_e would give in the Planck cosmology, which is near enough to tell what matters.
+"""
+
+import warnings
+from typing import Any, NamedTuple
+
+import numpy as np
+from jaxtyping import Float
+from scipy.interpolate import CubicSpline
+from scipy.signal import oaconvolve
+
+from .grid import SAMPLES, Z
+
+Curve = Float[np.ndarray, " z"]
+
+LARGEST_CHANGE = 0.01  # in x_e, by smoothing
+_UNNOTICED = 1e-5  # a change below the error of our own histories
+# Each of these costs about 2e-3 in TT at CAMB's longest steps. `Settings.fast` reaches half of it.
+_ROUGH, _ALIASED = 1e-8, 0.15
+
+_HIGHEST = 1500  # in radians per time of last scattering: all that the gentle filter passes
+_USUAL_STEP, _PRESENT = 0.019, 50.0  # conformal times, over that of last scattering
+_MARGIN = 0.8  # for cosmologies in which those differ
+
+_STRETCH = (1 + Z) / 1100
+_SCATTERING = 0.09 * np.sqrt(_STRETCH)  # the optical depth per unit of z, for x_e = 1
+_TIME = np.sqrt(1 + 3400 / (1 + Z)) - 1  # conformal, in matter and radiation
+
+# The filters run in a z that is drawn out at late times, where CAMB's steps in z grow short.
+_DRAWN = np.cumsum(np.hypot(1, (250 / (30 + Z)) ** 2)) / SAMPLES
+_EVEN = np.linspace(_DRAWN[0], _DRAWN[-1], round(SAMPLES * (_DRAWN[-1] - _DRAWN[0])) + 1)
+
+
+class _Filter(NamedTuple):
+    """It passes a frequency k times erfc((k - cutoff) / width) / 2."""
+
+    cutoff: float
+    width: float
+
+    def __call__(self, values: np.ndarray) -> np.ndarray:
+        reach = round(10 * SAMPLES / self.width)
+        lag = np.arange(-reach, reach + 1) / SAMPLES
+        kernel = np.sinc(self.cutoff * lag / np.pi) * np.exp(-((self.width * lag / 2) ** 2))
+        padded = np.pad(values, reach, "reflect", reflect_type="odd")
+        return oaconvolve(padded, kernel / kernel.sum(), "valid")
+
+
+_GENTLE = _Filter(0.7, 0.06)  # passes a Gaussian whose standard deviation is 10
+_STRONG = _Filter(0.13, 0.03)  # passes only what CAMB's longest steps resolve
+
+
+def _visibility(x_e: Curve) -> Curve:
+    """Per unit of z."""
+    rate = _SCATTERING * x_e
+    later = np.cumsum(rate[::-1])[::-1] - rate / 2
+    return rate * np.exp(-later / SAMPLES)
+
+
+def _roughness(x_e: Curve) -> Curve:
+    """The size of the terms that CAMB would sum at random. Its late steps are short enough."""
+    ripple = np.log(x_e) - _GENTLE(np.log(x_e))
+    return _visibility(x_e) * _STRETCH**1.5 * ripple * (Z > 90)
+
+
+def _filtered(x_e: Curve, low_pass: _Filter) -> Curve:
+    even = CubicSpline(_DRAWN, np.log(x_e))(_EVEN)
+    return np.exp(CubicSpline(_EVEN, low_pass(even))(_DRAWN))
+
+
+def smoothed(x_e: Curve) -> Curve:
+    """`x_e` itself if it is smooth, and else without its corners, steps and noise."""
+    if np.linalg.norm(_roughness(x_e)) < _ROUGH:
+        return x_e
+    gentle, strong = _filtered(x_e, _GENTLE), _filtered(x_e, _STRONG)
+    # Far more between the two filters than above both is a narrow feature, and no part of a corner.
+    is_feature = abs(strong / x_e - 1).max() > 100 * abs(gentle / x_e - 1).max()
+    smooth = gentle if is_feature else strong
+    change = abs(smooth / x_e - 1)
+    if change.max() > LARGEST_CHANGE:
+        raise ValueError(
+            f"x_e is too rough for CAMB, which differentiates it twice: smoothing would change it "
+            f"by {change.max():.1%} at z = {Z[change.argmax()]:.0f}, and the most allowed is "
+            f"{LARGEST_CHANGE:.0%}. Use a finer table or a cubic spline, and spread any step"
+        )
+    if change.max() > _UNNOTICED:
+        bound = 10 ** np.ceil(np.log10(change.max()))
+        message = f"x_e is too rough for CAMB, and was smoothed by less than {bound:g} of itself"
+        warnings.warn(message, stacklevel=2)
+    return smooth
+
+
+def longest_step(x_e: Curve) -> float:
+    """That which resolves the visibility, as a fraction of the conformal time at its peak."""
+    early = (Z > 30) & (Z < 5000)
+    visibility, time = _visibility(x_e)[early], _TIME[early]
+    time = time / time[visibility[Z[early] > 300].argmax()]
+    even, step = np.linspace(0.5, 2.5, 4096, retstep=True)
+    density = CubicSpline(time, -visibility * np.gradient(Z[early], time))(even)
+    for distance in ((even - 0.5) / 0.2, 2.5 - even):  # both ends fade out
+        density *= np.sin(np.pi * np.clip(distance, 0, 1) / 2) ** 4
+    frequency = 2 * np.pi * np.fft.rfftfreq(even.size, step)
+    aliased = frequency**2 * abs(np.fft.rfft(density)) * step > _ALIASED
+    return float(2 * np.pi / frequency[aliased & (frequency < _HIGHEST)].max(initial=1.0))
+
+
+def shorten_steps(params: Any, longest: float) -> None:
+    """Keep CAMB's steps in time below the `longest_step` of a history.
+
+    They are the shorter of 4 / k_max and a fortieth of the time at which recombination starts.
+    """
+    accuracy = params.Accuracy
+    if not params.WantCls or longest >= _USUAL_STEP / accuracy.AccuracyBoost:
+        return
+    max_eta_k = max(params.max_eta_k, 2.5 * min(params.max_l, 3000))
+    step = 4 * _PRESENT / (max_eta_k * accuracy.AccuracyBoost**2)
+    if (boost := step / (_MARGIN * longest)) > accuracy.TimeStepBoost:
+        accuracy.TimeStepBoost = np.ceil(boost)
+        warnings.warn(
+            f"x_e has a feature that CAMB's steps would miss, so Accuracy.TimeStepBoost was raised "
+            f"to {accuracy.TimeStepBoost:g}: give the same to any run that you compare with it",
+            stacklevel=2,
+        )
