@@ -1,58 +1,35 @@
-"""Cobaya's `camb` theory on our history: `theory: {herec_jax.interop.cobaya.CAMB: }`."""
+"""Cobaya's `camb` theory on our history: `theory: {herec_jax.interop.cobaya.CAMB: }`.
+
+Nothing here may import CAMB before Cobaya has, since its `path` and `packages_path` choose one.
+"""
 
 from typing import Any
 
 from cobaya.log import LoggedError
 from cobaya.theories.camb import camb as stock
 
+from .. import __version__
 from ..errors import unknown
 from ..settings import PRESETS
-from .camb import history_of
-from .camb.hook import use_table
-from .camb.parameters import OWN_FIELDS, OWN_NUMBERS
-from .camb.table import tabulate
 
-# CosmoRec's choices of how well to solve the standard problem.
-_PRECISION = (
-    "runmode", "accuracy", "diff_iteration_max", "n_shells", "n_shells_hei", "flag_hi_absorption",
-    "n_s_2gamma", "n_s_raman",
-)  # fmt: skip
-_RECFAST = ("RECFAST_", "recfast_", "AGauss", "zGauss", "wGauss")
+_BIBTEX = rf"""
+@software{{herec_jax,
+    author  = "{{The herec\_jax developers}}",
+    title   = "{{herec\_jax: cosmological recombination with full radiative transfer, in JAX}}",
+    version = "{__version__}"
+}}
 
-
-class _Transfers(stock.CambTransfers):
-    """The slow part, which is where the history belongs."""
-
-    requires: list[str]
-
-    def get_can_support_params(self) -> set[str]:
-        return super().get_can_support_params() | (
-            set(OWN_NUMBERS) - self.cobaya_camb.fields.keys()
-        )
-
-    def initialize_with_params(self) -> None:
-        super().initialize_with_params()
-        for name in (name for name in self.input_params if name.startswith(_RECFAST)):
-            raise LoggedError(self.log, "%s would have no effect: Recfast does not run.", name)
-
-    def calculate(self, state: dict, want_derived: bool = True, **values: Any) -> Any:
-        theory = self.cobaya_camb
-        fields = theory.fields | {name: values.pop(name) for name in OWN_NUMBERS if name in values}
-        # The history does not feel H0, which `thetastar` needs it to find.
-        trial = {theory.translate_param(name): value for name, value in values.items()}
-        if trial.get("thetastar") is not None:
-            trial |= {"thetastar": None, "H0": 67.0}
-        if not (params := theory.set(trial, state)):
-            return False
-        try:
-            table = tabulate(history_of(params, PRESETS[theory.settings](), **fields))
-        except (ValueError, self.camb.CAMBError) as error:
-            if self.stop_at_error:
-                raise LoggedError(self.log, "No recombination history: %s", error) from error
-            self.log.debug("No recombination history, so no likelihood: %s", error)
-            return False
-        with use_table(table):
-            return super().calculate(state, want_derived, **values)
+@article{{ChlubaFungSwitzer2012,
+    author        = "Chluba, J. and Fung, J. and Switzer, E. R.",
+    title         = "{{Radiative transfer effects during primordial helium recombination}}",
+    journal       = "Mon. Not. Roy. Astron. Soc.",
+    volume        = "423",
+    pages         = "3227",
+    year          = "2012",
+    eprint        = "1110.0247",
+    archivePrefix = "arXiv"
+}}
+"""
 
 
 class CAMB(stock.CAMB):
@@ -67,23 +44,32 @@ class CAMB(stock.CAMB):
     def initialize(self) -> None:
         if self.settings not in PRESETS:
             raise LoggedError(self.log, "%s", unknown("settings", self.settings, PRESETS))
-        arguments = self.extra_args = dict(self.extra_args or {})
-        self.fields = {name: arguments.pop(name) for name in OWN_FIELDS if name in arguments}
-        if arguments.pop("fdm", 0):
-            raise LoggedError(self.log, "CosmoRec's fdm is not read: give p_ann in its place.")
-        asked = {
-            name: arguments.pop(name)
-            for name in ("recombination_model", *_PRECISION)
-            if name in arguments
-        }
-        asked |= {name: value for name, value in arguments.items() if name.startswith(_RECFAST)}
-        if asked:
-            listed = ", ".join(f"{name}: {value}" for name, value in asked.items())
-            self.mpi_warning("Recombination is herec_jax's, in place of %s.", listed)
         super().initialize()
+        from ._cobaya_setup import prepare_camb, take_fields
+
+        prepare_camb(self)
+        self.fields = take_fields(self)
+        self.mpi_info(
+            "Recombination is by herec_jax %s: cobaya-bib says what to cite.", __version__
+        )
 
     def get_helper_theories(self) -> dict[str, Any]:
+        from ._cobaya_transfers import Transfers
+
         options = {"stop_at_error": self.stop_at_error}
-        self._camb_transfers = _Transfers(self, "camb.transfers", options, timing=self.timer)
+        self._camb_transfers = Transfers(self, "camb.transfers", options, timing=self.timer)
         self._camb_transfers.requires = self._transfer_requires
         return {"camb.transfers": self._camb_transfers}
+
+    def get_version(self) -> str:
+        """CAMB's, with ours as its local part: Cobaya compares it as one version when resuming."""
+        return f"{super().get_version()}+herec_jax.{__version__}"
+
+    @classmethod
+    def _get_desc(cls, info: Any = None) -> str:
+        ours = r"herec\_jax \cite{herec_jax}, after \cite{ChlubaFungSwitzer2012}"
+        return f"{stock.CAMB.get_desc(info).strip()} Recombination is by {ours}."
+
+    @classmethod
+    def get_bibtex(cls) -> str:
+        return f"{stock.CAMB.get_bibtex()}\n{_BIBTEX}"

@@ -1,27 +1,21 @@
 """Stock CAMB on our history."""
 
 import multiprocessing
-import os
-import signal
+import re
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 from types import SimpleNamespace
 
 import camb
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from peers import camb_params, class_result
+from peers import READ_BACK_Z as Z
+from peers import camb_params, class_result, read_back
 
 import herec_jax as hr
 from herec_jax.interop import camb as ours
-from herec_jax.interop.camb import hook
-
-Z = np.geomspace(30.0, 9900, 300)
-
-
-def read_back(results, z=Z):
-    state = results.get_background_redshift_evolution(z, ["x_e", "T_b"])
-    return np.array([state["x_e"], state["T_b"]])
+from herec_jax.interop.camb import gates, layout
 
 
 def stock():
@@ -37,7 +31,7 @@ def test_camb_reads_back_our_history(changes):
     assert_allclose(read_back(results), [history.x_e(Z), history.T_m(Z)], rtol=2e-6)
     assert_allclose(results.get_derived_params()["rdrag"], history.r_drag, rtol=5e-5)
     assert read_back(results, [1.0])[0] > 1
-    assert params.Recomb.Nz == results.Params.Recomb.Nz == camb_params().Recomb.Nz
+    assert repr(params) == repr(camb_params(tau=0.054, **changes))
 
 
 def test_cambs_own_history_gives_cambs_own_spectra():
@@ -53,16 +47,6 @@ def test_cambs_own_history_gives_cambs_own_spectra():
     assert_allclose(results.get_sigma8(), expected.get_sigma8(), rtol=1e-6)
 
 
-def test_results_stay_on_our_history_when_they_compute_more():
-    results = ours.get_background(camb_params(), m_e_ratio=1.05)
-    before = read_back(results)
-    results.get_time_evolution(10.0, [1.0, 100.0], ["delta_baryon"])
-    assert_allclose(read_back(results), before, rtol=1e-5)
-    results.calc_background(camb_params(YHe=0.3))
-    assert results.history.cosmology.Yp == 0.3
-    assert_allclose(read_back(results)[0], results.history.x_e(Z) / 1.05**2, rtol=2e-6)
-
-
 def test_the_acoustic_scale_can_stand_for_H0():
     point = {"ombh2": 0.0224, "omch2": 0.12, "m_e_ratio": 1.04}
     results = ours.get_background(point | {"thetastar": 0.0104})
@@ -71,6 +55,45 @@ def test_the_acoustic_scale_can_stand_for_H0():
     assert_allclose(
         ours.get_background(point | {"cosmomc_theta": 0.0104}).cosmomc_theta(), 0.0104, 3e-5
     )
+
+
+@pytest.mark.parametrize("late", [{"w": -0.9, "wa": 0.8}, {"omk": -0.05}])
+def test_the_acoustic_scale_is_as_asked_when_the_history_feels_H0(late):
+    results = ours.get_background({"thetastar": 0.010411, "ombh2": 0.02237, "omch2": 0.12} | late)
+    assert abs(results.Params.H0 - 67) > 8
+    assert_allclose(results.get_derived_params()["thetastar"], 1.0411, rtol=3e-6)
+
+
+@pytest.mark.slow
+def test_the_matter_power_is_on_our_history():
+    params, k = camb_params(), np.geomspace(0.01, 0.25, 30)
+    options = {"zs": [0.0, 1.0], "kmax": 0.3, "nonlinear": False}
+    heavy = ours.get_matter_power_interpolator(params, m_e_ratio=1.05, **options).P(0, k)
+    with ours.use_history(ours.history_of(params, m_e_ratio=1.05)):
+        assert_allclose(heavy, camb.get_matter_power_interpolator(params, **options).P(0, k), 1e-6)
+    assert (
+        abs(heavy / camb.get_matter_power_interpolator(params, **options).P(0, k) - 1).max() > 0.02
+    )
+
+
+def test_cambs_perturbed_recombination_finds_what_recfast_would_leave_it():
+    params = camb_params(YHe=0.3, ombh2=0.03, TCMB=2.8)
+    both = ours.get_background(params), camb.get_background(params)
+    mine, recfast = (layout.calc_of(results.Params.Recomb) for results in both)
+    for name in ("n_H", "helium_abundance", "T_cmb", "fudge"):
+        assert_allclose(getattr(mine, name), getattr(recfast, name), rtol=1e-6)
+    assert_allclose(mine.z_saha, recfast.z_saha, rtol=0.01)
+
+
+@pytest.mark.slow
+def test_the_readme_runs():
+    text, names = (Path(__file__).parents[2] / "README.md").read_text(), {}
+    exec(
+        next(c for c in re.findall(r"```python\n(.*?)```", text, re.S) if "get_results" in c), names
+    )
+    results = names["results"]
+    assert_allclose(read_back(results)[0], results.history.x_e(Z), rtol=2e-6)
+    assert 5000 < results.get_total_cls(300, CMB_unit="muK")[220, 0] < 6500
 
 
 @pytest.mark.slow
@@ -113,7 +136,7 @@ def test_threads_take_turns_or_are_refused(planck):
     with ThreadPoolExecutor(3) as pool:
         assert list(pool.map(z_star, values)) == list(map(z_star, values))
         with ours.use_history(planck), pytest.raises(RuntimeError, match="another thread"):
-            pool.submit(z_star, 0.25).result()
+            pool.submit(ours.use_history(planck).__enter__).result()
 
 
 def in_a_child(_):
@@ -129,24 +152,14 @@ def test_a_child_forked_from_a_running_jax_is_refused(planck):
         pool.map_async(in_a_child, [0]).get(60)
 
 
-def test_an_interrupt_inside_the_callback_is_delivered_afterwards(planck, monkeypatch):
-    ours.get_background(camb_params())
-    overwrite = hook.overwrite
-    monkeypatch.setattr(
-        hook, "overwrite", lambda *a: (os.kill(os.getpid(), signal.SIGINT), overwrite(*a))
-    )
-    before = signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores it
-    with pytest.raises(KeyboardInterrupt):
-        ours.get_background(camb_params())
-    signal.signal(signal.SIGINT, before)
-
-
 def test_an_unknown_camb_or_a_failed_self_test_names_recalibrate(planck, monkeypatch):
     with monkeypatch.context() as patch, pytest.raises(RuntimeError, match="recalibrate"):
         patch.setattr(camb, "__version__", "2.1.0")
         ours.get_results(camb_params())
-    hook._self_test.cache_clear()
-    monkeypatch.setattr(hook, "overwrite", lambda *_: None)
+    gates.prepare()
+    gates._self_test.cache_clear()
+    write, wrong = layout.layout().write, gates.tabulate(planck)
+    monkeypatch.setattr(layout.layout(), "write", lambda calc, _: write(calc, wrong))
     with (
         pytest.raises(RuntimeError, match=r"did not come back.*recalibrate"),
         ours.use_history(planck),

@@ -9,6 +9,8 @@ from scipy.optimize import least_squares
 
 from ...settings import Settings
 from ...solve import solve
+from . import choice
+from .model import recipe_of, without_history
 from .parameters import from_camb
 
 _TUNED = (
@@ -23,7 +25,8 @@ _WEIGHT = np.where(_VISIBLE, 1.0, 0.1)  # the CMB feels the rest of the history 
 def _background(params: Any) -> Any:
     params = params.copy()
     params.Reion.Reionization = False
-    return camb.get_background(params)
+    with choice.here(None):
+        return camb.get_background(params)
 
 
 def _recfast(params: Any) -> np.ndarray:
@@ -45,6 +48,9 @@ def recalibrate(params: Any, settings: Settings = Settings()) -> Calibration:
     """Tune Recfast's fudge factors to our history for the cosmology of `params`."""
     if not isinstance(params.Recomb, Recfast):
         raise ValueError(f"only Recfast can be recalibrated, not {type(params.Recomb).__name__}")
+    if (recipe := recipe_of(params)) and recipe.fields:
+        raise ValueError(f"Recfast cannot be tuned to follow {', '.join(recipe.fields)}")
+    params = without_history(params)
     ours, tuned = np.asarray(solve(from_camb(params), settings).x_e(_Z)), params.copy()
     start = np.array([getattr(params.Recomb, name) for name in _TUNED])
     tuned.Recomb.RECFAST_Hswitch = True  # the two Gaussians

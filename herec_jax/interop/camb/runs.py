@@ -1,132 +1,86 @@
 """CAMB's main functions, run on our history for the same parameters."""
 
 from collections.abc import Callable
-from functools import wraps
 from typing import Any
 
 import camb
-from camb.recombination import Recfast
 
-from ...results.history import History
 from ...settings import Settings
-from ...solve import solve
-from .hook import MARK, require_working_jax, use_table
-from .parameters import OWN_FIELDS, from_camb
-from .table import Table, tabulate
-
-_TRIAL_H0 = 67.0
+from . import choice, gates
+from .model import recipe_of, temporary
+from .parameters import OWN_FIELDS, recipe_for
 
 
-def history_of(params: Any, settings: Settings = Settings(), **fields: Any) -> History:
-    """Our history for a `camb.CAMBparams`, and for keywords that give the fields which it lacks."""
-    require_working_jax()
-    history = solve(from_camb(params, **fields), settings)
-    if not history.ok:
-        raise ValueError(f"the solve failed for {history.cosmology}")
-    return history
+def _take_fields(arguments: dict[str, Any]) -> dict[str, Any]:
+    return {name: arguments.pop(name) for name in OWN_FIELDS if name in arguments}
 
 
-def set_params(cp: Any = None, *, settings: Settings = Settings(), **arguments: Any) -> Any:
-    """`camb.set_params`, in which `thetastar` finds H0 by our history.
+def set_params(cp: Any = None, *, settings: Settings | None = None, **arguments: Any) -> Any:
+    """`camb.set_params`, which also takes our own fields, and finds H0 for `thetastar` by them.
 
-    Our own fields may be among the keywords, since they move `thetastar`. A `CAMBparams` cannot
-    hold them, so give them to `get_results` again.
+    Given a field, `settings` or `thetastar`, the parameters carry our model of recombination, in
+    copies and pickles too. CAMB's own functions then run them on our history.
     """
-    fields = {name: arguments.pop(name) for name in OWN_FIELDS if name in arguments}
-    if arguments.get("thetastar") is None:
+    fields = _take_fields(arguments)
+    with choice.turn():
+        cp = camb.CAMBparams() if cp is None else cp
+        recipe = recipe_for(cp, settings, fields)
+        if fields or settings or arguments.get("thetastar") is not None or recipe_of(cp):
+            replaced = arguments.pop("recombination_model", None)
+            camb.CAMBparams().set_classes(recombination_model=replaced)  # refuses an unknown one
+            gates.carry(cp, recipe)
         return camb.set_params(cp, **arguments)
-    trial = camb.set_params(cp and cp.copy(), **(arguments | {"thetastar": None, "H0": _TRIAL_H0}))
-    with use_table(tabulate(history_of(trial, settings, **fields)), marked_only=True):
-        H0 = camb.set_params(_marked(trial), **arguments).H0
-    return camb.set_params(cp, **(arguments | {"thetastar": None, "H0": H0}))
 
 
-def _marked(params: Any) -> Any:
-    params = params.copy()
-    if not isinstance(params.Recomb, Recfast):
-        params.Recomb = Recfast()
-    params.Recomb.Nz = MARK
-    return params
+def _run(
+    function: Callable, params: Any, settings: Settings | None, fields: dict[str, Any]
+) -> Any:  # fmt: skip
+    with choice.here(None):
+        if isinstance(params, dict):
+            given = {} if settings is None else {"settings": settings}
+            params = set_params(**(params | fields | given))
+        if not isinstance(params, camb.CAMBparams):
+            raise ValueError(f"expected a camb.CAMBparams or a dict, not {type(params).__name__}")
+        recipe = recipe_for(params, settings, fields)
+        with temporary(gates.carry(params.copy(), recipe)) as carrying:
+            return function(carrying)
 
 
-def _on_our_history(method: Callable) -> Callable:
-    """For a method of `CAMBdata` that may work out the thermal history again."""
-
-    @wraps(method)
-    def run(self: "Results", *args: Any, **kwargs: Any) -> Any:
-        state = vars(self)
-        params = args[0] if args else kwargs.get("params")
-        if isinstance(params, camb.CAMBparams):
-            state["history"] = history_of(params, **state["options"])
-            state["table"], state["points"] = (
-                tabulate(state["history"]),
-                getattr(params.Recomb, "Nz", Recfast().Nz),
-            )
-            args = (_marked(params), *args[1:])
-            kwargs = {k: v for k, v in kwargs.items() if k != "params"}
-        try:
-            with use_table(state["table"], marked_only=True):
-                self.Params.Recomb.Nz = MARK
-                return method(self, *args, **kwargs)
-        finally:
-            self.Params.Recomb.Nz = state["points"]
-
-    return run
-
-
-class Results(camb.CAMBdata):
-    """A `camb.CAMBdata` that stays on our `history`, also when it is asked to compute more."""
-
-    history: History
-    table: Table
-
-    calc_background = _on_our_history(camb.CAMBdata.calc_background)
-    calc_transfers = _on_our_history(camb.CAMBdata.calc_transfers)
-    calc_power_spectra = _on_our_history(camb.CAMBdata.calc_power_spectra)
-    get_time_evolution = _on_our_history(camb.CAMBdata.get_time_evolution)
-    get_background_time_evolution = _on_our_history(camb.CAMBdata.get_background_time_evolution)
-
-
-def _start(params: Any, options: dict[str, Any]) -> tuple[Results, Any]:
-    if isinstance(params, dict):
-        options = {name: params[name] for name in OWN_FIELDS if name in params} | options
-        params = set_params(**(params | options))
-    if not isinstance(params, camb.CAMBparams):
-        raise ValueError(f"expected a camb.CAMBparams or a dict, not {type(params).__name__}")
-    results = Results()
-    vars(results)["options"] = options
-    return results, params
-
-
-def get_results(params: Any, settings: Settings = Settings(), **fields: Any) -> Any:
+def get_results(params: Any, settings: Settings | None = None, **fields: Any) -> Any:
     """`camb.get_results` on our history, which the result holds as `history`.
 
     Args:
         params: A `camb.CAMBparams`, or a dict for `set_params`.
-        settings: Our physics and grids.
+        settings: Our physics and grids, if not those that `params` carries or the default.
         fields: Those of `Cosmology` that CAMB lacks, such as `m_e_ratio`, `p_ann` and `clumping`.
     """
-    results, params = _start(params, fields | {"settings": settings})
-    results.calc_power_spectra(params)
-    return results
+    return _run(camb.get_results, params, settings, fields)
 
 
 def get_transfer_functions(
-    params: Any, only_time_sources: bool = False, settings: Settings = Settings(), **fields: Any
+    params: Any, only_time_sources: bool = False, settings: Settings | None = None, **fields: Any
 ) -> Any:  # fmt: skip
     """`camb.get_transfer_functions` on our history, with the arguments of `get_results`."""
-    results, params = _start(params, fields | {"settings": settings})
-    results.calc_transfers(params, only_transfers=True, only_time_sources=only_time_sources)
-    return results
+    return _run(
+        lambda p: camb.get_transfer_functions(p, only_time_sources), params, settings, fields
+    )
 
 
 def get_background(
-    params: Any, settings: Settings = Settings(), *, no_thermo: bool = False, **fields: Any
+    params: Any, settings: Settings | None = None, *, no_thermo: bool = False, **fields: Any
 ) -> Any:  # fmt: skip
     """`camb.get_background` on our history, with the arguments of `get_results`.
 
-    The history is solved whatever `no_thermo` says, so that nothing later falls back on Recfast.
+    The thermal history is worked out whatever `no_thermo` says.
     """
-    results, params = _start(params, fields | {"settings": settings})
-    results.calc_background(params)
-    return results
+    return _run(camb.get_background, params, settings, fields)
+
+
+def get_matter_power_interpolator(
+    params: Any, *args: Any, settings: Settings | None = None, **options: Any
+) -> Any:  # fmt: skip
+    """`camb.get_matter_power_interpolator` on our history. Our fields may be among the options."""
+    fields = _take_fields(options)
+    return _run(
+        lambda p: camb.get_matter_power_interpolator(p, *args, **options), params, settings, fields
+    )
