@@ -3,8 +3,10 @@ BIN := .venv/bin
 PARALLEL := -n 2 --dist loadgroup --no-loadscope-reorder
 CORE := tests/kernels tests/populations tests/batch tests/results/test_physics.py \
 	tests/test_compilation.py tests/test_derivatives.py
+HOOK := $(addprefix tests/interop/test_,hook.py staying.py roughness.py cobaya.py)
+CAMB1 := 1.6.6
 
-.PHONY: run test test-slow test-all test-newest test-abcmb lint docs figures tables benchmark
+.PHONY: run test test-slow test-all test-newest test-abcmb test-camb1 lint docs figures tables benchmark
 
 run: .venv/run
 	$(BIN)/herec
@@ -24,6 +26,12 @@ test-newest: .venv-newest/ready
 # ABCMB pins JAX 0.8.1, so this also tests the solver on the oldest supported JAX.
 test-abcmb: .venv-abcmb/ready
 	.venv-abcmb/bin/pytest $(PARALLEL) -m 'not slow' tests/interop/test_abcmb.py $(CORE)
+
+# Published pipelines use CAMB 1, whose Recfast keeps its tables in another form.
+test-camb1: export PYTHONPATH := $(CURDIR)/.venv-camb1$(PYTHONPATH:%=:%)
+test-camb1: .venv/dev .venv-camb1/ready
+	$(BIN)/python -c 'import camb; assert camb.__version__ == "$(CAMB1)"'
+	$(BIN)/pytest $(PARALLEL) -k 'readme or not slow' $(HOOK)
 
 lint: .venv/dev
 	$(BIN)/ruff check .
@@ -58,6 +66,10 @@ benchmark: .venv/dev
 .venv-abcmb/ready: pyproject.toml
 	test -x .venv-abcmb/bin/pip || $(PYTHON) -m venv .venv-abcmb
 	.venv-abcmb/bin/pip install --quiet --editable '.[abcmb,camb,plot]' pytest pytest-xdist
+	touch $@
+
+.venv-camb1/ready: Makefile | .venv/dev
+	$(BIN)/pip install --quiet --upgrade --no-deps --target .venv-camb1 camb==$(CAMB1)
 	touch $@
 
 .venv-newest/ready: pyproject.toml
