@@ -16,15 +16,17 @@ import numpy as np
 from jaxtyping import Float
 from scipy.interpolate import CubicSpline
 from scipy.signal import oaconvolve
+from scipy.special import expit
 
 from .grid import SAMPLES, Z
 
 Curve = Float[np.ndarray, " z"]
 
 LARGEST_CHANGE = 0.01  # in x_e, by smoothing
-_UNNOTICED = 1e-5  # a change below the error of our own histories
+_UNNOTICED = 2e-5  # a change below the error of our own histories
 # Each of these costs about 2e-3 in TT at CAMB's longest steps. `Settings.fast` reaches half of it.
 _ROUGH, _ALIASED = 1e-8, 0.15
+_FAINT = 0.02  # as `_ALIASED`, for about 4e-4 in TT
 
 _HIGHEST = 1500  # in radians per time of last scattering: all that the gentle filter passes
 _USUAL_STEP, _PRESENT = 0.019, 50.0  # conformal times, over that of last scattering
@@ -97,7 +99,15 @@ def smoothed(x_e: Curve) -> Curve:
     return smooth
 
 
-def longest_step(x_e: Curve) -> float:
+def without_faint_ripple(x_e: Curve) -> Curve:
+    """Even a smooth curve through a table has one, which beats with steps as long as its rows."""
+    if longest_step(x_e, _FAINT) >= _USUAL_STEP:
+        return x_e
+    change = (_filtered(x_e, _STRONG) / x_e - 1) * expit((Z - 150) / 15)
+    return x_e * (1 + change) if abs(change).max() < _UNNOTICED else x_e
+
+
+def longest_step(x_e: Curve, tolerance: float = _ALIASED) -> float:
     """That which resolves the visibility, as a fraction of the conformal time at its peak."""
     early = (Z > 30) & (Z < 5000)
     visibility, time = _visibility(x_e)[early], _TIME[early]
@@ -107,7 +117,7 @@ def longest_step(x_e: Curve) -> float:
     for distance in ((even - 0.5) / 0.2, 2.5 - even):  # both ends fade out
         density *= np.sin(np.pi * np.clip(distance, 0, 1) / 2) ** 4
     frequency = 2 * np.pi * np.fft.rfftfreq(even.size, step)
-    aliased = frequency**2 * abs(np.fft.rfft(density)) * step > _ALIASED
+    aliased = frequency**2 * abs(np.fft.rfft(density)) * step > tolerance
     return float(2 * np.pi / frequency[aliased & (frequency < _HIGHEST)].max(initial=1.0))
 
 

@@ -9,7 +9,7 @@ from jaxtyping import Float
 from ...results.history import History
 from ...universe import background
 from .grid import POINTS, Z
-from .roughness import smoothed
+from .roughness import smoothed, without_faint_ripple
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,4 +48,6 @@ def tabulate(history: Any) -> Table:
         raise ValueError(
             f"x_e is {x_e[0]:g} at z = {POINTS} and reaches {x_e.max():g}: CAMB needs about 1"
         )
+    if not isinstance(history, History) or history.changes:
+        x_e = without_faint_ripple(x_e)
     return Table(smoothed(x_e), T_m)
