@@ -9,14 +9,16 @@ from jaxtyping import Array, ArrayLike
 from ..compilation import is_traced
 from ..constants import HELIUM_MASS_RATIO
 
-RANGES = {"omega_b": (0.017, 0.028), "N_eff": (2.0, 4.5)}
+RANGES = {"omega_b": (0.00499, 0.04), "N_eff": (0.0, 10.05)}
 
-# The nucleon fraction, as the fit to PArthENoPE of Planck 2015 XIII (arXiv:1502.01589), for a
-# neutron lifetime of 880.3 s. Rows are powers of N_eff - 3.046, and columns powers of omega_b.
+# The nucleon fraction: a least-squares fit, good to 1.8e-4, to O. Pisanti's table of May 2017 from
+# PArthENoPE (arXiv:0705.0290), for a neutron lifetime of 880.2 s. Rows are powers of the logarithm
+# of the energy density before the pairs annihilate, and columns powers of ln(omega_b / 0.022).
 _FIT = (
-    (0.2311, 0.9502, -11.27),
-    (0.01356, 0.008581, -0.1810),
-    (-0.0009795, -0.001370, 0.01746),
+    (0.246527, 0.009497, -0.000761, 0.000788),
+    (0.082517, -0.000128, -0.000477, 0.000602),
+    (0.004905, -0.000414, -0.000113, 0.000305),
+    (-0.001857, 0.000058, -0.000040, 0.000164),
 )
 
 
@@ -38,9 +40,10 @@ def fitted_helium(omega_b: Any, N_eff: Any) -> Array:
     inside = True
     for value, (low, high) in zip((omega_b, N_eff), RANGES.values(), strict=True):
         inside &= (value >= low) & (value <= high)
-    omega_b, extra = jnp.where(inside, omega_b, 0.022), jnp.where(inside, N_eff - 3.046, 0.0)
+    baryons = jnp.log(jnp.where(inside, omega_b / 0.022, 1.0))
+    energy = jnp.log1p(7 / 43 * jnp.where(inside, N_eff - 3.044, 0.0))
     nucleons = sum(
-        c * extra**i * omega_b**j for i, row in enumerate(_FIT) for j, c in enumerate(row)
+        c * energy**i * baryons**j for i, row in enumerate(_FIT) for j, c in enumerate(row)
     )
     return jnp.where(inside, mass_fraction(nucleons), jnp.nan)
 
@@ -48,8 +51,8 @@ def fitted_helium(omega_b: Any, N_eff: Any) -> Array:
 def bbn_helium(omega_b: ArrayLike, N_eff: ArrayLike = 3.044) -> Array:
     """The helium mass fraction that standard nucleosynthesis leaves, for T_cmb = 2.7255 K.
 
-    For another temperature, pass omega_b (2.7255 / T_cmb)^3. Outside 0.017 <= omega_b <= 0.028 and
-    2 <= N_eff <= 4.5, concrete values raise ValueError and traced ones give NaN.
+    For another temperature, pass omega_b (2.7255 / T_cmb)^3. Outside 0.005 <= omega_b <= 0.04 and
+    0 <= N_eff <= 10, concrete values raise ValueError and traced ones give NaN.
     """
     for value, (name, (low, high)) in zip((omega_b, N_eff), RANGES.items(), strict=True):
         if not is_traced(value):

@@ -29,12 +29,12 @@ def test_three_neutrinos_are_cooler_if_N_eff_is_small(N_eff):
 
 def test_helium_from_bbn_agrees_with_camb():
     omega_b, N_eff = (
-        x.ravel() for x in np.meshgrid(np.linspace(0.017, 0.028, 12), np.linspace(2, 4.5, 11))
+        x.ravel() for x in np.meshgrid(np.linspace(0.005, 0.04, 12), np.linspace(0.05, 10, 11))
     )
     theirs = camb.bbn.get_predictor().Y_He(omega_b, N_eff - 3.044)
-    assert_allclose(hr.bbn_helium(omega_b, N_eff), theirs, atol=1e-3)
-    with pytest.raises(ValueError, match=r"N_eff = 6 is outside the range 2 to 4.5"):
-        hr.bbn_helium(0.022, 6)
+    assert_allclose(hr.bbn_helium(omega_b, N_eff), theirs, atol=6e-4)
+    with pytest.raises(ValueError, match=r"N_eff = 11 is outside the range 0 to 10"):
+        hr.bbn_helium(0.022, 11)
     assert np.isnan(jax.jit(hr.bbn_helium)(0.05, 3.0))
 
 
