@@ -33,14 +33,17 @@ class Table(NamedTuple):
     def where(self, row: Row) -> str:
         return f"{self.path}, line {row.line}"
 
-    def numbers(self, column: int) -> np.ndarray:
+    def numbers(self, column: int, large: bool = False) -> np.ndarray:
+        """If they may be `large`, a lone 3.000 among whole numbers is as doubtful as 3,000."""
         name, texts = self.header.cells[column], [row.cells[column] for row in self.rows]
-        has_point = any("." in cell and to_number(cell) for row in self.rows for cell in row.cells)
-        for row, text in zip(self.rows, texts, strict=True):
-            if has_point and re.fullmatch(r"[1-9][0-9]{0,2},[0-9]{3}", text):
-                raise ValueError(
-                    f"{self.where(row)}: {name} {text!r} may have decimals or thousands"
-                )
+        for mark, other in (",.", ".,"):
+            grouped = [bool(re.fullmatch(rf"[1-9]\d?\d?[{mark}]\d{{3}}", text)) for text in texts]
+            if any(grouped) and (
+                (large and grouped == [not text.isdigit() for text in texts] and not all(grouped))
+                or any(other in cell and to_number(cell) for row in self.rows for cell in row.cells)
+            ):
+                where, text = self.where(self.rows[grouped.index(True)]), texts[grouped.index(True)]
+                raise ValueError(f"{where}: {name} {text!r} may have decimals or thousands")
         return np.array([number(row.cells[column], name, self.where(row)) for row in self.rows])
 
     def columns(

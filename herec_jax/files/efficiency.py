@@ -47,7 +47,8 @@ def read_efficiency(path: str | Path) -> EfficiencyTable:
         raise ValueError(
             f"{table.where(table.header)}: column {cell!r} is no channel of deposition"
         )
-    columns = {name: table.numbers(i) for name, i in table.columns(_meaning).items()}
+    positions = table.columns(_meaning).items()
+    columns = {name: table.numbers(i, large=name in ("z", "1 + z")) for name, i in positions}
     z = columns.pop("1 + z") - 1 if "1 + z" in columns else columns.pop("z", None)
     if z is None or columns.keys() | {"continuum"} not in ({"f", "continuum"}, set(_CHANNELS)):
         raise ValueError(f"{path} needs z, and either f or {', '.join(_CHANNELS[:4])}")

@@ -82,7 +82,7 @@ def read_expansion(path: str | Path, h: float | None = None, check: bool = True)
     )
     if not (table and time and rate):
         raise ValueError(f"{path} needs a header that names z and H, or just those two columns")
-    z = table.numbers(columns[time])
+    z = table.numbers(columns[time], large=True)
     H = table.numbers(columns[rate])
     title = table.header.cells[columns[rate]]
     unit = name_and_unit(title)[1]
