@@ -4,13 +4,18 @@ HDF5 files do not survive that themselves. So each block of rows is saved whole 
 the output, and the output is put together from the blocks at the end.
 """
 
+import glob
 import json
 import shutil
 import zipfile
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import asdict
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import equinox as eqx
 import h5py
 import jax
 import numpy as np
@@ -18,19 +23,21 @@ from jaxtyping import Array, ArrayLike
 from tqdm.auto import tqdm
 
 from .. import __version__
+from ..analysis.error import estimate_error
 from ..compilation import compiled
+from ..files.angles import Fields, varied
 from ..files.output import check_writable, whole
-from ..files.tables import SweepTable, is_numeric
-from ..files.text import to_number
+from ..files.tables import Chain, SweepTable
+from ..files.text import is_numeric, to_number
 from ..populations.stage import stages
 from ..results import thomson
 from ..results.history import History
 from ..settings import Settings
-from ..solve import as_arrays
+from ..solve import as_arrays, physics_of, solve_with
 from ..universe.cosmology import PARAMETERS, Cosmology
 from .chunks import LARGEST_BATCH, solve_batch
 from .fingerprint import fingerprint
-from .layout import rows_to_fill
+from .layout import cores, rows_to_fill
 
 FORMAT_VERSION = 1
 _BLOCK_VALUES = 2**18  # rows times redshifts in a block
@@ -55,11 +62,17 @@ def _folder(output: Path, digest: str) -> Path:
     return output.with_name(f"{output.name}.{digest[:12]}.parts")
 
 
+def unfinished(output: Path) -> list[Path]:
+    """The folders of all sweeps that were begun for `output`."""
+    return sorted(output.parent.glob(f"{glob.escape(output.name)}.*.parts"))
+
+
 def has_begun(
-    table: SweepTable, output: Path, base: Cosmology, settings: Settings, z: np.ndarray
-) -> bool:
+    table: SweepTable, output: Path, base: Cosmology, settings: Settings, z: np.ndarray,
+    reionization: Reionization | None = None,
+) -> bool:  # fmt: skip
     """Whether this very sweep is stored at `output`, finished or not."""
-    digest = fingerprint(table, base, settings, z)
+    digest = fingerprint(table, base, settings, z, reionization)
     return _finished(output, digest) or _folder(output, digest).exists()
 
 
@@ -67,31 +80,73 @@ def _load(path: Path) -> dict[str, np.ndarray] | None:
     """A block, or None if it is missing or damaged."""
     try:
         with path.open("rb") as file, np.load(file) as block:
-            peak = block.get(_PEAK, np.full(block["ok"].shape, np.nan))
-            return {name: block[name] for name in _RESULTS} | {_PEAK: peak}
+            peak = {_PEAK: np.full(block["ok"].shape, np.nan)}
+            return peak | {name: block[name] for name in {*_RESULTS, *block}}
     except (OSError, ValueError, EOFError, KeyError, zipfile.BadZipFile):
         return None
 
 
-def _save_block(history: History, rows: np.ndarray, z: np.ndarray, path: Path) -> None:
-    history = jax.tree.map(lambda values: np.asarray(values)[rows], history)
+def _save_block(
+    history: History, extras: dict[str, np.ndarray], rows: np.ndarray, z: np.ndarray, path: Path
+) -> None:
+    history, results = jax.tree.map(lambda values: np.asarray(values)[rows], (history, extras))
     values = (history.ok, history.x_e(z), history.T_m(z), history.z_star, history.z_drag)
-    results: dict = dict(zip(_RESULTS, (*values, history.r_drag), strict=True))
+    results |= dict(zip(_RESULTS, (*values, history.r_drag), strict=True))
     results[_PEAK] = history.z_visibility_peak
     with whole(path) as temporary:
         np.savez(temporary, **results)
 
 
+def _take(fields: Fields, index: np.ndarray | int) -> dict[str, Any]:
+    return jax.tree.map(lambda values: values[index], varied(fields))
+
+
+def _one_by_one(function: Callable[[Cosmology], Any], fields: Fields, rows: Iterable[int]) -> list:
+    """On every core. A row that is out of range raises no error here."""
+    batch, names = as_arrays(Cosmology(**fields)), list(varied(fields))
+
+    def one(row: int) -> Any:
+        own = _take(fields, row)
+        values = [jax.tree.map(np.asarray, own[name]) for name in names]
+        return function(eqx.tree_at(lambda c: [getattr(c, name) for name in names], batch, values))
+
+    first, *others = rows
+    results, pool = [one(first)], ThreadPoolExecutor(cores())  # the first compiles, alone
+    try:
+        return results + list(pool.map(one, others))
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def _solve_rows(settings: Settings, fields: Fields) -> History:
+    """The rows of `solve_batch` share their `neutrinos` and `constants`, and a chain's may not."""
+    batch = Cosmology(**fields)
+    if varied(fields).keys() <= PARAMETERS.keys():
+        return solve_batch(batch, settings, progress=False)
+    tables, physics = stages(settings), physics_of(batch)
+    rows = range(len(jax.tree.leaves(varied(fields))[0]))
+    histories = _one_by_one(lambda c: solve_with(c, settings, tables, physics), fields, rows)
+    return jax.tree.map(lambda *leaves: np.stack(leaves), *histories)
+
+
+def _errors(settings: Settings, fields: Fields, ok: np.ndarray) -> dict[str, np.ndarray]:
+    """`estimate_error` of the rows that are `ok`."""
+    rows, errors = np.flatnonzero(ok), {}
+    found = (
+        _one_by_one(partial(estimate_error, settings=settings), fields, rows) if ok.any() else []
+    )
+    for row, eras in zip(rows, found, strict=True):
+        for era, error in eras.items():
+            errors.setdefault(f"error/{era}", np.full(ok.size, np.nan))[row] = error
+    return errors
+
+
 def _solve_blocks(
-    table: SweepTable,
-    base: Cosmology,
-    settings: Settings,
-    z: np.ndarray,
-    folder: Path,
-    reionization: Reionization | None,
-) -> dict[int, Path]:
+    size: int, solve: Callable[[np.ndarray], tuple[History, dict[str, np.ndarray]]],
+    settings: Settings, z: np.ndarray, folder: Path,
+) -> dict[int, Path]:  # fmt: skip
     """Solve the blocks that `folder` lacks, and return the path of each by its first row."""
-    size, rows = len(table.lines), min(max(_BLOCK_VALUES // z.size, 1), 256)
+    rows = min(max(_BLOCK_VALUES // z.size, 1), 256)
     blocks = {start: folder / f"{start}.npz" for start in range(0, size, rows)}
     missing = [start for start, path in blocks.items() if _load(path) is None]
     together = max(rows_to_fill(stages(settings)) // rows, 1)
@@ -100,14 +155,10 @@ def _solve_blocks(
         for first in range(0, len(missing), together):
             starts = missing[first : first + together]
             index = np.concatenate([np.arange(start, min(start + rows, size)) for start in starts])
-            columns = {name: values[index] for name, values in table.parameters.items()}
-            history = solve_batch(base.replace(**columns), settings, progress=False)
-            if reionization:
-                history = history.reionized(**{reionization.name: reionization.values[index]})
-            history = jax.device_get(history)
+            history, extras = jax.device_get(solve(index))
             for i, start in enumerate(starts):  # every block has one shape, which compiles once
                 own = np.minimum(i * rows + np.arange(min(rows, size)), index.size - 1)
-                _save_block(history, own, z, blocks[start])
+                _save_block(history, extras, own, z, blocks[start])
             bar.update(index.size)
     return blocks
 
@@ -119,7 +170,7 @@ def _acoustic_scale(
     """These follow from z_star and the background, so blocks need not hold them."""
 
     def row(numbers: dict[str, Array], z: Array) -> dict[str, Array]:
-        cosmology = base.replace(**numbers)
+        cosmology = base.replace(**({"m_nu": base.m_nu} | numbers))
         horizon = thomson.sound_horizon(cosmology, z)
         return {
             "r_star": horizon,
@@ -135,6 +186,7 @@ def _describe(file: h5py.File, table: SweepTable, base: Cosmology, settings: Set
         __version__,
         json.dumps(asdict(settings)),
     )
+    file.attrs["sources"], file.attrs["notes"] = json.dumps(table.sources), json.dumps(table.notes)
     for name in PARAMETERS:
         values = table.parameters.get(name, getattr(base, name))
         file[f"parameters/{name}"] = np.full(len(table.lines), values)
@@ -143,24 +195,66 @@ def _describe(file: h5py.File, table: SweepTable, base: Cosmology, settings: Set
         file.create_dataset(path, data=cells, dtype=h5py.string_dtype()).attrs["name"] = name
         if is_numeric(cells):
             file[path.replace("text", "columns", 1)] = [to_number(cell) for cell in cells]
-    for model in ("neutrinos", "efficiency"):
-        if (arrays := getattr(base, model)) is not None:
+    for model in ("neutrinos", "efficiency", "constants"):
+        if (arrays := table.parameters.get(model, getattr(base, model))) is not None:
             file.update({f"{model}/{field}": values for field, values in vars(arrays).items()})
     if base.expansion is not None:
         file["expansion/z"], file["expansion/H"] = jax.tree.leaves(base.expansion)
 
 
+def _read_blocks(blocks: dict[int, Path]) -> Iterator[tuple[int, dict[str, np.ndarray]]]:
+    for start, path in blocks.items():
+        if (block := _load(path)) is None:
+            raise ValueError(f"{path} was damaged during the run: run the sweep again")
+        yield start, block
+
+
+def _write_results(
+    file: h5py.File, blocks: dict[int, Path], table: SweepTable, base: Cosmology
+) -> None:
+    size, columns = len(table.lines), varied(table.parameters)
+    shared = {name: value for name, value in table.parameters.items() if name not in columns}
+    base = as_arrays(base.replace(**shared, m_nu=base.m_nu))
+    for start, block in _read_blocks(blocks):
+        index = np.minimum(start + np.arange(block["ok"].size), size - 1)
+        block |= jax.device_get(_acoustic_scale(_take(columns, index), base, block["z_star"]))
+        for name in block.keys() - {"h"}:
+            values, blank = block[name], None if name == "ok" else np.nan
+            dataset = file.require_dataset(
+                name, (size, *values.shape[1:]), values.dtype, fillvalue=blank
+            )
+            dataset[start : start + len(values)] = values[: size - start]
+
+
 def sweep(
     table: SweepTable, output: Path, base: Cosmology, settings: Settings, z: np.ndarray,
-    overwrite: bool = False, reionization: Reionization | None = None,
+    overwrite: bool = False, reionization: Reionization | None = None, search: Chain | None = None,
+    error: bool = False,
 ) -> np.ndarray:  # fmt: skip
     """Solve whatever of the table is not yet solved, write `output`, and return each row's `ok`.
 
-    `base` supplies the parameters that the table lacks.
+    `base` supplies the parameters that the table lacks. With `search`, the table's h is a trial,
+    and each block finds its own from the chain's angle. `error` adds each row's `estimate_error`.
     """
-    size, digest = len(table.lines), fingerprint(table, base, settings, z, reionization)
+    size, asked = len(table.lines), {"error": np.ones(1)} if error else {}
+    asked |= {search.angle.name: search.angle.radians} if search and search.angle else {}
+    inputs = table._replace(parameters=table.parameters | asked)
+    digest = fingerprint(inputs, base, settings, z, reionization)
     if size > LARGEST_BATCH:
         raise ValueError(f"a sweep has at most {LARGEST_BATCH:,} rows, not {size:,}")
+
+    def solve(index: np.ndarray) -> tuple[History, dict[str, np.ndarray]]:
+        fields, extras = vars(base) | table.parameters | _take(table.parameters, index), {}
+        if search:
+            extras["h"] = search.find_h(index, partial(_solve_rows, settings))
+            fields = search.fields(index, extras["h"])
+        history = _solve_rows(settings, fields)
+        if reionization:
+            history = history.reionized(**{reionization.name: reionization.values[index]})
+        return history, extras | (
+            _errors(settings, fields, np.asarray(history.ok)) if error else {}
+        )
+
     check_writable(output)
     folder = _folder(output, digest)
     if not _finished(output, digest):
@@ -169,21 +263,16 @@ def sweep(
                 f"{output} exists and is not this sweep: add --overwrite to replace it"
             )
         folder.mkdir(exist_ok=True)
-        blocks = _solve_blocks(table, base, settings, z, folder, reionization)
+        blocks = _solve_blocks(size, solve, settings, z, folder)
+        found = table
+        if search:
+            found = search.table(np.concatenate([b["h"] for _, b in _read_blocks(blocks)])[:size])
         with whole(output) as temporary, h5py.File(temporary, "w") as file:
-            _describe(file, table, base, settings)
+            _describe(file, found, base, settings)
             file["z"], file.attrs["fingerprint"] = z, digest
             if reionization:
                 file[f"reionization/{reionization.name}"] = reionization.values
-            for start, path in blocks.items():
-                if (block := _load(path)) is None:
-                    raise ValueError(f"{path} was damaged during the run: run the sweep again")
-                index = np.minimum(start + np.arange(block["ok"].size), size - 1)
-                columns = {name: values[index] for name, values in table.parameters.items()}
-                block |= jax.device_get(_acoustic_scale(columns, as_arrays(base), block["z_star"]))
-                for name, values in block.items():
-                    dataset = file.require_dataset(name, (size, *values.shape[1:]), values.dtype)
-                    dataset[start : start + len(values)] = values[: size - start]
+            _write_results(file, blocks, found, base)
     shutil.rmtree(folder, ignore_errors=True)
     with h5py.File(output) as file:
         return np.asarray(file["ok"])

@@ -21,7 +21,7 @@ from ..universe.cosmology import PARAMETERS
 
 _COMMANDS = ("run", "sweep", "radiation")
 _USAGE = """herec [options]                 solve one cosmology
-       herec run FILE [options]        take it from a CosmoRec, CAMB or CLASS parameter file
+       herec run FILE [options]        take it from another code's parameter file or best fit
        herec sweep TABLE --output H5   solve a table of cosmologies; run it again to resume
        herec radiation [FILE] [options] the recombination radiation"""
 

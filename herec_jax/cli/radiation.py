@@ -7,7 +7,7 @@ import numpy as np
 from ..radiation import FREQUENCY_RANGE, SOURCES, recombination_radiation
 from . import arguments
 from .inputs import read_inputs
-from .single import tell, write_columns, write_figure
+from .single import source_notes, tell, write_columns, write_figure
 
 _SUMMARY_FREQUENCIES = np.array([0.3, 1, 3, 10, 30, 100, 300, 1000, 2000])
 
@@ -19,7 +19,7 @@ def run(args: argparse.Namespace) -> None:
         raise ValueError(f"--nu {first:g} to {last:g} is outside its range {low:g} to {high:g} GHz")
     nu = np.geomspace(first, last, arguments.count("--nu", count))
     arguments.check_outputs(args)
-    cosmology, settings, notes, _ = read_inputs(args)
+    cosmology, settings, notes, sources, _ = read_inputs(args)
     radiation = recombination_radiation(cosmology, settings)
     if not radiation.ok:
         raise ValueError(f"the solve failed for {cosmology}")
@@ -27,7 +27,7 @@ def run(args: argparse.Namespace) -> None:
     def columns(nu: np.ndarray) -> list[np.ndarray]:
         return [nu, *(np.asarray(radiation.intensity(nu, source)) for source in (None, *SOURCES))]
 
-    tell([note for note in notes if "--tau" not in note])
+    tell([note for note in notes if "--tau" not in note] + source_notes(sources))
     print(cosmology)
     print("".join(f"{title:>12}" for title in ("nu (GHz)", "Jy/sr", *SOURCES)))
     for row in np.transpose(columns(_SUMMARY_FREQUENCIES)):

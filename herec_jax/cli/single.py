@@ -2,7 +2,7 @@
 
 import argparse
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -22,6 +22,14 @@ _SUMMARY_REDSHIFTS = np.array([6000.0, 2500, 2000, 1800, 1400, 1100, 800, 200, 0
 def tell(notes: list[str]) -> None:
     for note in notes:
         print(f"herec: note: {note}", file=sys.stderr)
+
+
+def source_notes(sources: Mapping[str, str]) -> list[str]:
+    """A line for each source, with the fields that came from it."""
+    fields: dict[str, list[str]] = {}
+    for name, source in sources.items():
+        fields.setdefault(source, []).append(name)
+    return [f"from {source}: {', '.join(names)}" for source, names in fields.items()]
 
 
 def write_columns(path: Path, columns: list[Any], **layout: Any) -> None:
@@ -61,7 +69,7 @@ def run(args: argparse.Namespace) -> None:
     if args.tau == "column":
         raise ValueError("--tau column is for a sweep: give a number")
     z, layout = arguments.redshifts(args), {"delimiter": ",", "header": "z,x_e,T_m", "comments": ""}
-    cosmology, settings, notes, cosmorec = read_inputs(args)
+    cosmology, settings, notes, sources, cosmorec = read_inputs(args)
     if cosmorec:
         z, layout = np.sort(z)[::-1] if args.z else np.asarray(validity.redshifts(cosmorec.z)), {}
         if args.output is None:
@@ -74,7 +82,7 @@ def run(args: argparse.Namespace) -> None:
     if (args.tau, args.z_reio) != (None, None):
         history = history.reionized(tau=args.tau, z=args.z_reio)
         notes = [note for note in notes if "--tau" not in note]
-    tell(notes)
+    tell(notes + source_notes(sources))
     print(_summary(history))
     if args.error:
         errors = estimate_error(cosmology, settings).items()

@@ -4,30 +4,22 @@ import argparse
 from pathlib import Path
 from typing import Any
 
+import jax
 import numpy as np
 
-from ..batch.sweep import Reionization, has_begun, sweep
-from ..files import read_expansion, read_sweep
+from ..batch.sweep import Reionization, has_begun, sweep, unfinished
+from ..files import read_expansion
+from ..files.angles import varied
 from ..files.conventions import plain
 from ..files.expansion import check_today
-from ..files.tables import SweepTable, read_parameters_alone
+from ..files.tables import Chain, SweepTable
 from ..files.text import number
 from ..settings import Settings
 from ..universe import validity
-from ..universe.bbn import bbn_helium, fitted_helium
 from ..universe.cosmology import PARAMETERS, Cosmology
 from . import arguments
-from .single import tell
-
-
-def _with_bbn(table: SweepTable, base: Cosmology) -> SweepTable:
-    """A row outside the range of the fit gets NaN, and all of them an error."""
-    known = base.numbers() | table.parameters
-    omega_b = known["omega_b"] * (PARAMETERS["T_cmb"].default / known["T_cmb"]) ** 3
-    Yp = np.full(len(table.lines), fitted_helium(omega_b, known["N_eff"]))
-    if np.isnan(Yp).all():
-        bbn_helium(omega_b, known["N_eff"])
-    return table._replace(parameters=table.parameters | {"Yp": Yp})
+from .earlier import earlier_readings
+from .single import source_notes, tell
 
 
 def _reionization(args: argparse.Namespace, table: SweepTable) -> Reionization | None:
@@ -35,38 +27,77 @@ def _reionization(args: argparse.Namespace, table: SweepTable) -> Reionization |
     if value != "column":
         return None if value is None else Reionization(name, np.full(len(table.lines), value))
     for title, cells in table.text.items():
-        if plain(title) in ("tau", "taureio"):
-            return Reionization(
-                name, np.array([number(cell, title, args.words[1]) for cell in cells])
-            )
+        if plain(title.rpartition("--")[2]) in ("tau", "taureio"):
+            scale = table.scales.get(title, 1.0)
+            values = np.array([number(cell, title, args.words[1]) for cell in cells])
+            return Reionization(name, values * scale)
     raise ValueError(f"--tau column: {args.words[1]} has no column tau or tau_reio")
 
 
 def _problem(path: Path, table: SweepTable, base: Cosmology, row: int) -> str:
+    where = f"{path}, line {table.lines[row]}"
+    own = jax.tree.map(lambda values: values[row], varied(table.parameters))
     try:
-        validity.explain(base.replace(**{k: v[row] for k, v in table.parameters.items()}))
+        validity.explain(base.replace(**(table.parameters | own)))
     except ValueError as error:
-        return f"{path}, line {table.lines[row]}: {error}"
-    return f"{path}, line {table.lines[row]}: the solve failed, or its reionization is out of range"
+        return f"{where}: {error}"
+    return f"{where}: the solve failed, or its angle or reionization is out of range"
 
 
-def _read(args: argparse.Namespace, fields: dict[str, Any], base: Cosmology) -> SweepTable:
-    path = Path(args.words[1])
-    table = read_sweep(path, ignore=args.ignore or (), given=fields)
-    for name in fields.keys() & table.parameters.keys():
-        raise ValueError(f"{name} is given both in {path} and as --{name}")
+def _read(
+    args: argparse.Namespace, fields: dict[str, Any], base: Cosmology
+) -> tuple[SweepTable, Chain]:
+    path, angle = (
+        Path(args.words[1]),
+        {} if args.theta_star is None else {"theta_star": args.theta_star},
+    )
+    chain = Chain(path, args.ignore or (), fields | angle)
+    for name, key in chain.outranked.items():
+        raise ValueError(
+            f"{name} is given both in {path} and as --{name}: --ignore {key!r} lets the flag stand"
+        )
+    table = chain.table()
+    if not table.parameters:
+        raise ValueError(f"no column of {path} that is read sets a parameter")
     if args.expansion and "h" in table.parameters:
         check_today(fields["expansion"], table.parameters["h"], args.expansion)
-    for name, values in table.parameters.items():  # a whole column out of range is a wrong unit
+    for name in table.parameters.keys() & PARAMETERS.keys():  # a whole column is a wrong unit
+        values = table.parameters[name]
         if not ((values >= PARAMETERS[name].low) & (values <= PARAMETERS[name].high)).any():
             raise ValueError(_problem(path, table, base, 0))
-    return _with_bbn(table, base) if args.Yp == "bbn" else table
+    return table, chain
+
+
+def _changes(earlier: SweepTable, table: SweepTable, base: Cosmology) -> list[str]:
+    """The fields that are now read otherwise. Fits to BBN differ by up to 1e-3."""
+    then, now = (base.numbers() | one.parameters for one in (earlier, table))
+    return [
+        name
+        for name in now
+        if name not in then
+        or not np.allclose(then[name], now[name], 1e-9, 1e-3 * (name == "Yp"), equal_nan=True)
+    ]
+
+
+def _stored(
+    args: argparse.Namespace, table: SweepTable | None, base: Cosmology, settings: Settings,
+    z: np.ndarray,
+) -> SweepTable | None:  # fmt: skip
+    """The table of a sweep that an earlier release stored, which is finished as it was begun."""
+
+    def begun(table: SweepTable) -> bool:
+        return has_begun(table, args.output, base, settings, z, _reionization(args, table))
+
+    if args.error or args.theta_star or not (args.output.exists() or unfinished(args.output)):
+        return None
+    readings = earlier_readings(Path(args.words[1]), table, base, args.Yp == "bbn")
+    return None if table and begun(table) else next(filter(begun, readings), None)
 
 
 def run(args: argparse.Namespace) -> None:
     if args.output is None or args.plot:
         raise ValueError("herec sweep needs --output, and draws no plot")
-    arguments.refuse(args, "herec sweep", "nu", "error", "theta_star")
+    arguments.refuse(args, "herec sweep", "nu")
     arguments.check_outputs(args)
     path, fields = Path(args.words[1]), arguments.flags(args)
     settings, z = arguments.settings(args, Settings()), arguments.redshifts(args)
@@ -77,13 +108,33 @@ def run(args: argparse.Namespace) -> None:
     )
     try:
         arguments.expansion(args)
-        table = _read(args, fields, base)
+        table, chain = _read(args, fields, base)
     except ValueError as error:
-        # Release 0.1 refused less. What it stored is still known, and finished as it was begun.
-        table = read_parameters_alone(path)
-        if table is None or not has_begun(table, args.output, base, settings, z):
+        if not (table := _stored(args, None, base, settings, z)):
             raise
-        tell([f"this goes on with a stored sweep, which would now be refused: {error}"])
-    ok = sweep(table, args.output, base, settings, z, args.overwrite, _reionization(args, table))
+        table.notes = [f"this goes on with a stored sweep, which would now be refused: {error}"]
+        chain = None
+    else:
+        if not args.overwrite and (earlier := _stored(args, table, base, settings, z)):
+            if changes := ", ".join(_changes(earlier, table, base)):
+                message = f"an earlier release read {changes} otherwise: --overwrite starts afresh"
+                if args.output.exists():
+                    raise ValueError(f"{args.output} exists, and {message}")
+                earlier.notes = [f"this goes on with a stored sweep, in which {message}"]
+            table, chain = earlier, None
+    reionization, search = _reionization(args, table), chain if chain and chain.angle else None
+    ok = sweep(
+        table,
+        args.output,
+        base,
+        settings,
+        z,
+        args.overwrite,
+        reionization,
+        search,
+        bool(args.error),
+    )
+    tell([*table.notes, *source_notes(table.sources)])
+    tell([f"{folder} is from other inputs, and was left" for folder in unfinished(args.output)])
     tell([_problem(path, table, base, row) for row in np.flatnonzero(~ok)[:10]])
     print(f"wrote {args.output}: {ok.sum()} of {ok.size} rows are ok")

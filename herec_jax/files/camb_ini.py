@@ -1,127 +1,122 @@
-"""The cosmology of a CAMB .ini file, by CAMB's rules."""
+"""CAMB's rules, for its .ini files and for the arguments that samplers give it."""
 
 from typing import Any
 
-from .. import constants as const
-from ..compilation import compiled
-from ..results import thomson
-from ..results.history import History
-from ..results.quadrature import Integral
-from ..universe import background
+import jax
+import numpy as np
+
 from ..universe.cosmology import PARAMETERS, Cosmology
-from ..universe.neutrinos import DECOUPLED
+from ..universe.neutrinos import SHARE, TEMPERATURE
 from .conventions import plain
+from .entries import Entry
 from .reading import Reading, p_ann_of
-from .relics import camb_neutrinos
+from .relics import as_fields, camb_neutrinos, neutrino_density, species, with_densities
+
+# The squared masses over the lightest's in eV^2 (Particle Data Group 2018), and the sum up to which
+# CAMB gives it all to the heavy ones.
+_HIERARCHIES = {
+    "normal": ((0.0, 7.53e-5, 2.52e-3), 0.0601),
+    "inverted": ((0.0, 2.45e-3, 2.53e-3), 0.1001),
+}
+_STERILE_MASS = 94.07  # eV for each unit of Omega h^2, which defines meffsterile
 
 
-def _neutrinos(reading: Reading, omega: float, T_cmb: float) -> dict[str, Any]:
+def chosen_densities(entries: dict[str, list[Entry]]) -> dict[str, list[Entry]]:
+    """Without the set that `use_physical` turns off."""
+    physical = "ombh2" in entries or "omegabaryon" not in entries
+    if not (entries["usephysical"][0].is_true if "usephysical" in entries else physical):
+        return {k: e for k, e in entries.items() if k not in ("ombh2", "omch2", "omnuh2", "omk")}
+    if "omegacdm" in entries and not {"omch2", "omegabaryon"} & entries.keys():  # our own name
+        entries = entries | {"omch2": [e._replace(key="omch2") for e in entries["omegacdm"]]}
+    fractions = ("omegabaryon", "omegacdm", "omeganeutrino", "omegalambda")
+    return {key: found for key, found in entries.items() if key not in fractions}
+
+
+def eigenstates(reading: Reading, h: float, T_cmb: float) -> dict[str, Any]:
     file, share = reading.file, reading.file.get("share_delta_neff")
-    states = int(file.value("nu_mass_eigenstates", 1))
-    if not file.get("massless_neutrinos"):
-        N_eff = reading.number("N_eff", None, PARAMETERS["N_eff"].default)
-        return camb_neutrinos(omega, N_eff - 1, [1], None, [1], T_cmb)
-    if not (entry := file.get("massive_neutrinos")) or entry.text == "0" or not states:
-        numbers = []
-    else:
-        numbers = entry.values(states)
+    omega = file.value("omega_ncdm", 0.0) * file.h_squared(file.get("omega_ncdm"), h)
+    states, entry = file.count("nu_mass_eigenstates", 1), file.get("massive_neutrinos")
+    numbers = entry.values(states) if entry and entry.text != "0" and states else []
     degeneracies, fractions = None, [1.0]
     if sum(numbers):
         if share and not share.is_true:
             if not file.get("nu_mass_degeneracies"):
                 raise ValueError(f"{share.where}: share_delta_neff = F needs nu_mass_degeneracies")
-            degeneracies = file.each("nu_mass_degeneracies", states, 0.0)
-        fractions = file.each("nu_mass_fractions", states, 1.0)
+            degeneracies = file.each("nu_mass_degeneracies", states, 0.0).tolist()
+        fractions = file.each("nu_mass_fractions", states, 1.0).tolist()
         if abs(sum(fractions) - 1) > 1e-4:
             raise ValueError(f"{file.path}: nu_mass_fractions must add up to 1")
     elif omega > 1e-7:
         raise ValueError(f"{file.path}: omnuh2 = {omega:g} needs massive_neutrinos")
-    return camb_neutrinos(
-        omega, file.value("massless_neutrinos", 0), numbers, degeneracies, fractions, T_cmb
-    )
+    massless = file.value("massless_neutrinos", 0)
+    fields = camb_neutrinos(omega, massless, numbers, degeneracies, fractions, T_cmb)
+    return fields | {"N_eff": file.value("N_eff", fields["N_eff"])}
 
 
-def _cosmology(reading: Reading, h: float) -> Cosmology:
-    file = reading.file
-    physical = (
-        entry.is_true
-        if (entry := file.get("use_physical"))
-        else bool(file.get("ombh2") or not file.get("omega_baryon"))
+def _masses(total: np.ndarray, count: int, hierarchy: Entry | None) -> np.ndarray:
+    """Of each species, along a new last axis."""
+    word = hierarchy.text.lower() if hierarchy else "degenerate"
+    if word in ("degenerate", "3"):
+        return np.repeat(total[..., None] / count, count, -1)
+    if (word := {"1": "normal", "2": "inverted"}.get(word, word)) not in _HIERARCHIES:
+        raise ValueError(f"{hierarchy and hierarchy.where}: unknown neutrino_hierarchy {word!r}")
+    (splittings, least), lightest = _HIERARCHIES[word], np.geomspace(1e-6, 10, 300)
+    if (total <= least).all():
+        return _masses(total, 1 if word == "normal" else 2, None)
+    lightest = np.interp(total, np.sqrt(lightest[:, None] ** 2 + splittings).sum(1), lightest)
+    masses = np.sqrt(np.asarray(lightest)[..., None] ** 2 + splittings)
+    return masses * (total / masses.sum(-1))[..., None]
+
+
+def total_mass(reading: Reading, h: Any, T_cmb: Any) -> dict[str, Any]:
+    """From `mnu` or a density, shared out as `camb.set_params` does."""
+    file, standard = reading.file, PARAMETERS["N_eff"].default
+    count = file.count("num_massive_neutrinos", 1)
+    N_eff, entry = reading.number("N_eff"), file.one_of("m_nu", "omega_ncdm")
+    if not file.has("N_eff") and (
+        massless := file.get("massless_nu") or file.get("massless_neutrinos")
+    ):
+        N_eff = massless.value + file.value("massive_neutrinos", count)
+    sterile = file.value("meffsterile", 0.0) / _STERILE_MASS * (T_cmb / 2.7255) ** 3
+    total, count = file.value("m_nu", reading.default("m_nu") * (count > 0)), max(count, 1)
+    if entry and entry.name != "m_nu":
+        omega = np.asarray(entry.value * file.h_squared(entry, h) - sterile)
+        total = count * with_densities(omega[..., None] / count, T_cmb).masses[..., 0]
+    counted = file.has("num_massive_neutrinos", "neutrino_hierarchy")
+    if file.form == "camb_chain" and np.any(total > 0.1) and not counted:
+        reading.note("no number of massive neutrinos was found: one has the whole mass")
+    masses = _masses(np.asarray(total), count, file.get("neutrino_hierarchy"))
+    if (masses.shape[-1] == 1 or not masses.any()) and not np.any(sterile):
+        return {"N_eff": N_eff, "m_nu": total}
+    # Too small an N_eff makes them cooler.
+    T = (
+        TEMPERATURE
+        * np.minimum(np.asarray(N_eff)[..., None] / (SHARE * masses.shape[-1]), 1) ** 0.25
     )
-    keys = (
-        ("ombh2", "omch2", "omnuh2")
-        if physical
-        else ("omega_baryon", "omega_cdm", "omega_neutrino")
-    )
-    scale, curvature = 1.0 if physical else h**2, file.value("omk", 0.0)
-    if not physical:
-        curvature = 1 - sum(file.value(key, 0.0) for key in keys)
-        curvature -= file.value("omega_lambda", curvature)
-    dark_matter = file.get(keys[1]) or (None if file.get("omega_baryon") else file.get("omega_cdm"))
-    fields = {
-        "h": h,
-        "omega_b": reading.number(
-            "omega_b", file.get(keys[0]), PARAMETERS["omega_b"].default, scale
-        ),
-        "omega_cdm": reading.number(
-            "omega_cdm", dark_matter, PARAMETERS["omega_cdm"].default, scale
-        ),
-        "T_cmb": reading.number("T_cmb", file.get("temp_cmb"), 2.7255),
-        "Yp": reading.number("Yp", file.get("helium_fraction"), 0.24),
-        "Omega_k": curvature,
-    }
-    if reading.given.get("expansion") is None:
-        fields |= {"w0": file.value("w", -1.0), "wa": file.value("wa", 0.0)}
-    fields |= _neutrinos(reading, scale * file.value(keys[2], 0.0), fields["T_cmb"])
-    cosmology, model = reading.cosmology(fields), file.get("recombination_model")
+    active = species(masses, T)
+    if not np.any(sterile):
+        return {"N_eff": N_eff} | as_fields(active)
+    extra = np.maximum(np.asarray(N_eff - standard)[..., None], 1e-6) / SHARE
+    last = with_densities(np.asarray(sterile)[..., None], T_cmb, TEMPERATURE, extra)
+    both = jax.tree.map(lambda a, b: np.stack(np.broadcast_arrays(*a.T, *b.T), -1), active, last)
+    return {"N_eff": N_eff} | as_fields(both)
+
+
+def curvature(reading: Reading, fields: dict[str, Any]) -> dict[str, Any]:
+    """What the matter and `omega_lambda` leave."""
+    entry = reading.file.one_of("Omega_k", "Omega_de")
+    if not entry or entry.name == "Omega_k" or "Omega_k" in reading.given:
+        return {}
+    matter = fields["omega_b"] + fields["omega_cdm"] + neutrino_density(fields)
+    return {"Omega_k": 1 - entry.value - matter / fields["h"] ** 2}
+
+
+def annihilation(reading: Reading, fields: dict[str, Any]) -> dict[str, Any]:
+    file, model = reading.file, reading.file.get("recombination_model")
     if model and plain(model.text) not in ("recfast", "cosmorec", "hyrec"):
         raise ValueError(f"{model.where}: unknown recombination_model {model.text!r}")
     f_ann = file.value("cosmorec_fdm", 0.0) if model and plain(model.text) == "cosmorec" else 0.0
-    if f_ann and "p_ann" not in reading.given:
-        reading.note("cosmorec_fdm became the p_ann of the same power")
-        return cosmology.replace(p_ann=p_ann_of(f_ann, cosmology))
-    return cosmology
-
-
-def _cosmomc_theta(history: History) -> Any:
-    """CosmoMC's stand-in for the angle, with the z_star of Hu & Sugiyama 1996 and R = 3e4 omega_b
-    a.
-    """
-    c = history.cosmology
-    neutrinos = c.m_nu / 93.04
-    if c.neutrinos is not None:
-        each = 7 / 8 * DECOUPLED**4 * background.photon_density(c)
-        neutrinos += each * c.neutrinos.energies(c.T_cmb).sum()
-    matter = c.omega_b + c.omega_cdm + neutrinos
-    g_1 = 0.0783 * c.omega_b**-0.238 / (1 + 39.5 * c.omega_b**0.763)
-    z = (
-        1048
-        * (1 + 0.00124 * c.omega_b**-0.738)
-        * (1 + g_1 * matter ** (0.56 / (1 + 21.1 * c.omega_b**1.81)))
-    )
-
-    def sound(z: Any) -> Any:
-        return (
-            (1 + z)
-            * const.C
-            / 1e5
-            / background.hubble(c, z)
-            / (3 + 9e4 * c.omega_b / (1 + z)) ** 0.5
-        )
-
-    horizon = Integral.of(sound)
-    return (horizon.total - horizon.to(z)) / thomson.transverse_distance(c, z)
-
-
-def read_camb(reading: Reading) -> Cosmology:
-    entry = reading.file.one_of("hubble", "thetastar", "cosmomc_theta")
-    if (flag := reading.file.get("reionization")) and flag.is_true:
-        reading.note("the file's reionization is left out, unless you give --tau")
-    if entry is None or plain(entry.key) == "hubble" or "h" in reading.given:
-        return _cosmology(reading, reading.number("h", entry, PARAMETERS["h"].default, 0.01))
-    angle = (
-        compiled(_cosmomc_theta)
-        if plain(entry.key) == "cosmomctheta"
-        else lambda history: history.theta_star
-    )
-    return reading.with_angle(lambda h: _cosmology(reading, h), entry, entry.value, angle)
+    if not f_ann or "p_ann" in reading.given or file.has("p_ann"):
+        return {}
+    reading.note("cosmorec_fdm became the p_ann of the same power")
+    return {"p_ann": p_ann_of(f_ann, Cosmology(**fields))}

@@ -1,94 +1,122 @@
-"""Other codes' columns, converted to our parameters."""
+"""The columns of a table or chain, as entries of the code that they belong to."""
 
-from typing import Any
+from collections.abc import Iterable
+from functools import cache
+from pathlib import Path
 
-import numpy as np
+from ..errors import nearest
+from .conventions import SPELLINGS, plain
+from .delimited import Table, name_and_unit, read_named, read_unnamed
+from .entries import COLUMN, Entry, File
+from .keys import keys_of, matches, sounds_physical
+from .samplers import Record, cosmosis, format_of, record_of, theory_of
+from .text import is_numeric, read_lines, to_number
 
-from ..universe.bbn import mass_fraction
-from ..universe.cosmology import PARAMETERS
-from ..universe.neutrinos import DECOUPLED, Neutrinos
-from .conventions import P_ANN_PER_SI
-from .relics import CLASS_TEMPERATURE, densities, with_densities
-
-Columns = dict[str, np.ndarray]
-
-_CLASS_SHARE = (CLASS_TEMPERATURE / DECOUPLED) ** 4
-# One ordinary massive neutrino is all that a row can have.
-_ORDINARY = {
-    "N_ncdm": (0, 1),
-    "deg_ncdm": (1,),
-    "T_ncdm": (CLASS_TEMPERATURE,),
-    "num_massive_neutrinos": (0, 1),
-}
+_KEYS = keys_of("table")
 
 
-def _neutrinos(columns: Columns, given: dict[str, Any], where: str) -> None:
-    for name, allowed in _ORDINARY.items():
-        if name in columns and not np.isin(columns[name], allowed).all():
-            raise ValueError(
-                f"{where}: {name} asks for other than one ordinary massive neutrino: --ignore "
-                f"{name!r} "
-                "gives one species the whole mass"
-            )
-    T_cmb = given.get("T_cmb", PARAMETERS["T_cmb"].default)
-    for name in ("m_ncdm", "omnuh2", "omeganuh2", "omega_ncdm"):
-        if name in columns and "m_nu" not in columns:
-            values = columns[name] * (
-                1 if name == "m_ncdm" else (T_cmb / columns.get("T_cmb", T_cmb)) ** 3
-            )
-            columns["m_nu"] = (
-                values if name == "m_ncdm" else np.asarray(with_densities(values, T_cmb).masses)
-            )
-    if "N_ncdm" in columns and not columns["N_ncdm"].any():
-        columns["m_nu"] = 0 * columns["N_ncdm"]
-    if "N_ur" in columns and "N_eff" not in columns:
-        if (mass := columns.get("m_nu", given.get("m_nu"))) is None:
-            raise ValueError(
-                f"{where}: N_ur leaves the massive neutrinos out: add a column m_ncdm, or give "
-                "--m_nu"
-            )
-        columns["N_eff"] = columns["N_ur"] + _CLASS_SHARE * columns.get("N_ncdm", np.any(mass))
+def key_of(title: str) -> str:
+    return cosmosis.key_of(name_and_unit(title.lstrip("# "))[0]).rstrip("*")
 
 
-def _dark_matter(columns: Columns, given: dict[str, Any], where: str) -> None:
-    """From the density of all matter, where it has no column of its own."""
-    name = next((name for name in ("omegamh2", "omega_m", "Omega_m") if name in columns), None)
-    if name is None or "omega_cdm" in columns:
-        return
-    known = {key: parameter.default for key, parameter in PARAMETERS.items()} | given | columns
-    if "omega_cdm" in given:
-        raise ValueError(f"{where}: give a column {name} or --omega_cdm, not both")
-    masses = np.clip(np.nan_to_num(known["m_nu"]), 0, PARAMETERS["m_nu"].high) + 0 * columns[name]
-    neutrinos = densities(Neutrinos(np.nan_to_num(masses)), PARAMETERS["T_cmb"].default) * (
-        masses > 0
-    )
-    matter = columns[name] * (known["h"] ** 2 if name == "Omega_m" else 1)
-    columns["omega_cdm"] = matter - known["omega_b"] - neutrinos * (known["T_cmb"] / 2.7255) ** 3
+def _meaning(title: str) -> str | None:
+    is_read = to_number(title) is None and _KEYS.reads(key_of(title))
+    return _KEYS.name(key_of(title)) if is_read else None
 
 
-def to_parameters(
-    columns: Columns, given: dict[str, Any], is_chain: bool, angles: list[str], where: str
-) -> Columns:
-    """A column that only repeats another, as Omega_m does omega_cdm, is a derived one."""
-    if "H0" in columns:
-        h = columns.pop("H0") / 100
-        if not np.allclose(columns.setdefault("h", h), h, rtol=1e-4, equal_nan=True):
-            raise ValueError(f"{where}: give h or H0, not both")
-    if angles and "h" not in columns | given:
+def _is_label(key: str, cells: list[str], where: str) -> bool:
+    """Text and whole numbers are, unless their name is physical or close to a parameter's."""
+    if keys_of("camb").uses(key) or keys_of("class").uses(key):
+        return False
+    letters = sorted(plain(key).replace("o", "0"))  # swaps, and o for 0, which short names hide
+    swapped = (known for known in SPELLINGS if sorted(known.replace("o", "0")) == letters)
+    if match := nearest(plain(key), SPELLINGS, cutoff=0.7) or next(swapped, None):
         raise ValueError(
-            f"{where}: {angles[0]} sets h, which is not derived row by row: add a column H0, or "
-            "give --h"
+            f"{where}: column {key!r} is not a parameter; did you mean {SPELLINGS[match]!r}? "
+            f"If it is a label, give it another name, or --ignore {key!r}"
         )
-    # Y_p is the nucleon fraction in a chain, as in Cobaya, and else another way to write Yp.
-    for name in ("Y_p", "YpBBN"):
-        if name in columns and "Yp" not in columns:
-            columns["Yp"] = (
-                mass_fraction(columns[name]) if is_chain or name == "YpBBN" else columns[name]
+    whole = all(cell.lstrip("-").isdigit() for cell in cells)
+    return not is_numeric(cells) or (whole and not sounds_physical(key))
+
+
+def _entry(table: Table, i: int, record: Record, ignore: list[str]) -> Entry:
+    title, where = table.header.cells[i], table.where(table.header)
+    key, cells = key_of(title), [row.cells[i] for row in table.rows]
+    theirs = next((k for k in record.roles if k.replace("*", "") == key.replace("*", "")), key)
+    role = record.roles.get(theirs, "derived" if title.endswith("*") else "")
+    listed = _KEYS.reads(key) or _KEYS.model(key) or _KEYS.is_harmless(key) or matches(key, ignore)
+    if not key or (not (role or listed) and _is_label(key, cells, where)):
+        role = "other"
+    text = next((cell for cell in cells if to_number(cell) != 0), "0")  # by which a switch is on
+    text = text if to_number(text) is not None else " ".join(dict.fromkeys(cells))
+    read = cache(lambda: table.numbers(i) * record.scales.get(theirs, 1.0))
+    return Entry(key, text, where, COLUMN, role, read)
+
+
+def _check_text(table: Table) -> None:
+    for row in (table.header, *table.rows):
+        if any("\N{REPLACEMENT CHARACTER}" in cell for cell in row.cells):
+            raise ValueError(
+                f"{table.where(row)} is in an unknown encoding: save the file as UTF-8"
             )
-    if "DM_annihilation_efficiency" in columns:
-        if "p_ann" in columns:
-            raise ValueError(f"{where}: give p_ann or DM_annihilation_efficiency, not both")
-        columns["p_ann"] = columns["DM_annihilation_efficiency"] * P_ANN_PER_SI
-    _neutrinos(columns, given, where)
-    _dark_matter(columns, given, where)
-    return {name: values for name, values in columns.items() if name in PARAMETERS}
+    last = table.rows[-1]
+    if len(table.rows) > 1 and plain(last.cells[0]).rstrip(":") in ("total", "totals", "sum"):
+        raise ValueError(f"{table.where(last)} looks like a row of totals: delete or rename it")
+
+
+def _own_form(table: Table, keys: list[str]) -> str:
+    """Of a table that is no chain, in which no code's conventions say what Omega_b is."""
+    names, titles = list(map(_KEYS.name, keys)), table.header.cells
+    if all(title[:1] == title[:1].upper() for title in titles) and {"Label", "H"} & set(titles):
+        return "capitalized"
+    for key, name in zip(keys, names, strict=True):
+        if name in ("Omega_b", "Omega_cdm") and name.lower() not in names:
+            raise ValueError(
+                f"{table.where(table.header)}: {key!r} may or may not include h^2; give Omega h^2 "
+                f"as {name.lower()!r}"
+            )
+    # Y_p is the nucleon fraction in a chain or beside Yp, and else another way to write that.
+    return "chain" if "Y_p" in keys and names.count("Yp") > 1 else "table"
+
+
+def find_table(path: Path) -> tuple[Table, Record]:
+    if kind := format_of(path, lines := read_lines(path)):
+        raise ValueError(f"{path} is {kind}, and no table: give it to herec run")
+    record = record_of(path, lines)
+    table = None if record.form == "cosmosis" else read_named(path, _meaning, lines)
+    if not (table := table or read_unnamed(path, lines, {len(record.columns): record.columns})):
+        raise ValueError(
+            f"{path} has no header that names a parameter, such as Yp or omega_b, and no "
+            ".paramnames or log.param beside it that names as many columns"
+        )
+    return table, record
+
+
+def open_table(path: Path, ignore: Iterable[str] = ()) -> tuple[Table, File, Record]:
+    """The cells of a table, and its columns with whatever its sampler held fixed."""
+    (table, record), ignore = find_table(path), [ignore] if isinstance(ignore, str) else [*ignore]
+    entries = [_entry(table, i, record, ignore) for i in range(len(table.header.cells))]
+    keys = [e.key for e in entries if e.role != "other" and not matches(e.key, ignore)]
+    titled = {plain(entry.key) for entry in entries}
+    if is_chain := record.form or record.path or _KEYS.marks & titled:
+        record.form = record.form or theory_of([*keys, *record.fixed])
+        if not record.path:
+            record.notes.append(
+                "what the sampler held fixed was not found (in log.param, ROOT.updated.yaml or "
+                "ROOT.ranges): check the defaults that stand in for it"
+            )
+        for key in (key for key in record.sampled if plain(key) not in titled):
+            if record.roles.get(key, "input") == "input":
+                record.notes.append(f"{key} was sampled, and has no column")
+    else:
+        record.form = _own_form(table, keys)
+
+    def checked(title: str) -> str | None:
+        """For its unit, and but in a chain, for a column that repeats it."""
+        is_read = key_of(title) in keys and _meaning(title)
+        wanted = is_read and (name_and_unit(title)[1] or not is_chain)
+        return keys_of(record.form).name(key_of(title)) if wanted else None
+
+    table.columns(checked)
+    _check_text(table)
+    return table, record.file(path, entries, ignore), record

@@ -45,5 +45,3 @@ _USUAL = {
 SPELLINGS = {
     plain(other): name for name in (*PARAMETERS, "H0") for other in (name, *_USUAL.get(name, ()))
 }
-# Spelt just so, these are fractions of the critical density.
-FRACTIONS = {"Omega_b": "omega_b", "Omega_cdm": "omega_cdm", "Omega_c": "omega_cdm"}

@@ -9,8 +9,9 @@ import numpy as np
 
 from ..settings import Helium, Hydrogen, Settings
 from ..universe.cosmology import PARAMETERS, Cosmology
+from .assignments import ini_file, read_entries
 from .conventions import omega_from_Omega
-from .entries import File, read_entries
+from .entries import File
 from .keys import keys_of, refusal
 from .reading import Reading, helium_from_bbn, p_ann_of
 from .text import number, read_lines, to_number, without_comment
@@ -39,7 +40,7 @@ _SWITCHES = {
 # Version 3's key for each value, and what stands in if it is missing.
 _KEYS = {
     "redshifts": ("nzpts", 3000), "z_first": ("zstart", 3000), "z_last": ("zend", 0),
-    "Yp": ("Yp", None), "T0": ("T0", None), "Omega_m": ("Omega_m", None),
+    "Yp": ("Yp", None), "T0": ("T_cmb", None), "Omega_m": ("Omega_m", None),
     "Omega_b": ("Omega_b", None), "Omega_Lambda": ("Omega_L", 0), "Omega_k": ("Omega_k", 0),
     "h": ("h100", None), "N_nu": ("N_eff", None), "f_ann": ("f_ann", 0), "A_2s1s": ("A2s1s", 0),
     "hydrogen_shells": ("number of hydrogen shells", 3),
@@ -77,6 +78,8 @@ def _values(path: Path) -> tuple[dict[str, float], list[str]]:
             found and to_number(found[0]) is not None
         ):  # text above the numbers is a title
             words += [(word, f"{path}, line {position}") for word in found]
+    if not words:
+        raise ValueError(f"{path} is empty, or in no format that is read here")
     if len(words) < len(_NAMES) + 2:
         raise ValueError(f"{path} has {len(words)} values, and a CosmoRec parameter file has 26")
     values = {}
@@ -173,7 +176,10 @@ def _run(
 
 
 def _keyed_models(file: File) -> dict[str, Any]:
-    """Decay is refused, and so is any scaling of the atom but the whole one, which is mode 6."""
+    """Decay is refused, and so is any scaling of the atom but the whole one.
+
+    That is mode 6, whose output Recfast++ names "all". Modes 1 to 5 each scale one kind of rate.
+    """
     if (entry := file.get("f_dec")) and entry.value:
         raise ValueError(
             f"{entry.where}: f_dec is not read: give --decay_fraction and --decay_rate, and "
@@ -197,11 +203,14 @@ def read_keyed(file: File, overrides: dict[str, Any]) -> CosmoRecRun:
     reading, values = Reading(file, overrides), {}
     for name, (key, default) in _KEYS.items():
         if (entry := file.get(key)) is None and default is None:
-            raise ValueError(f"{file.path} is a CosmoRec file, and lacks {key}")
+            raise ValueError(
+                f"{file.path} is a CosmoRec file, and lacks {key.replace('_cmb', '0')}"
+            )
         values[name] = _checked(name, entry.text, key, entry.where) if entry else default
     folder, suffix = (file.get(key) for key in ("path for output", "addition to name for output"))
     output = Path(folder.text if folder else ".") / f"Xe{suffix.text if suffix else '.dat'}"
-    return _run(values, output, _keyed_models(file) | reading.given, reading.notes)
+    own = {e.name: e.value for e, *_ in file.entries.values() if not file.keys.uses(e.key)}
+    return _run(values, output, _keyed_models(file) | own | overrides, reading.notes)
 
 
 def is_keyed(path: Path) -> bool:
@@ -218,7 +227,7 @@ def read_cosmorec(path: str | Path, *, ignore: Iterable[str] = (), **overrides: 
     out.
     """
     if is_keyed(path := Path(path)) and read_entries(path).keys() & keys_of("cosmorec").marks:
-        return read_keyed(File(path, ignore), overrides)
+        return read_keyed(ini_file(path, ignore), overrides)
     values, (folder, suffix) = _values(path)
     notes = ["the Recfast fudge factor has no meaning here, and was not used"]
     return _run(values, Path(folder) / f"Xe{suffix}", overrides, notes)

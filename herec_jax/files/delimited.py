@@ -74,6 +74,8 @@ def name_and_unit(cell: str) -> tuple[str, str]:
 
 def _rows(lines: list[str], delimiter: str, path: Path) -> Iterator[Row]:
     """The rows that are not blank. A comment's cells are given too, since it may be the header."""
+    if all(re.fullmatch(r'\s*("[^"]*"|#.*)?\s*', line) for line in lines):  # a sheet of one column
+        lines = [line.strip().strip('"') for line in lines]
     numbered = enumerate(lines, start=1)
     for position, line in numbered:
         is_comment = line.lstrip().startswith(COMMENT_MARKS) and not _SHEET_ERROR.match(line)
@@ -85,7 +87,7 @@ def _rows(lines: list[str], delimiter: str, path: Path) -> Iterator[Row]:
         if is_comment:
             line = line.lstrip().lstrip("".join(COMMENT_MARKS))
         if delimiter == " ":
-            line = re.sub(r"\s+(?=[\[(])", "", line.replace("\t", " ").strip())
+            line = re.sub(r"\s+(?=[\[(])", "", re.sub("[\t\xa0]", " ", line).strip())
             line = re.sub(r",(\s|$)", " ", line).strip() if is_comment else line  # as MontePython's
         try:
             cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
@@ -141,6 +143,8 @@ def read_named(path: Path, meaning: Callable[[str], str | None], lines: list[str
     header, *rows = islice(_rows(lines, delimiter, path), at, None)
     while not header.cells[-1]:
         header.cells.pop()
+    if header.cells[0] == "#" and rows and len(rows[0].cells) == len(header.cells) - 1:
+        header.cells.pop(0)  # a comment mark in quotation marks
     table, width = Table(path, header, []), len(header.cells)
     for row in rows:
         if row.is_comment:

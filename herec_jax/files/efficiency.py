@@ -7,7 +7,7 @@ import numpy as np
 from ..universe.efficiency import EfficiencyTable
 from .conventions import plain
 from .delimited import name_and_unit, read_named, read_unnamed
-from .text import read_lines
+from .text import read_lines, to_number
 
 _CHANNELS = ("H ionization", "He ionization", "Lyman-alpha", "heat", "continuum")
 _SPELLINGS = {
@@ -43,10 +43,10 @@ def read_efficiency(path: str | Path) -> EfficiencyTable:
     table = table or read_unnamed(path, lines, {2: _CLASS_COLUMNS[2]})
     if table is None:
         raise ValueError(f"{path} needs a header that names z, and f or the five channels")
-    for cell in (cell for cell in table.header.cells if not _meaning(cell)):
-        raise ValueError(
-            f"{table.where(table.header)}: column {cell!r} is no channel of deposition"
-        )
+    for i, cell in enumerate(table.header.cells):
+        if not _meaning(cell) and any(to_number(row.cells[i]) is not None for row in table.rows):
+            where = table.where(table.header)
+            raise ValueError(f"{where}: column {cell!r} is no channel of deposition")
     positions = table.columns(_meaning).items()
     columns = {name: table.numbers(i, large=name in ("z", "1 + z")) for name, i in positions}
     z = columns.pop("1 + z") - 1 if "1 + z" in columns else columns.pop("z", None)

@@ -1,26 +1,37 @@
-"""Files of keys and values, before any meaning is given to them."""
+"""The keys and values of a file or a chain, each used, known to be harmless, or refused."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from ..errors import nearest
 from .conventions import SPELLINGS, plain
-from .keys import Keys, keys_of, matches, refusal
-from .text import number, read_lines, to_number, without_comment
+from .keys import is_off, keys_of, matches, refusal, sounds_physical
+from .text import number, to_number
 
-FORMS = ("camb", "cosmorec", "class")
+COLUMN = "column"  # the source of an entry that has a value for each row
 
 
 class Entry(NamedTuple):
-    key: str
+    """One key. A sampler may know its `role`: "input" to the theory code, "derived" by it, "other"
+    if the code never saw it, or "fixed" for a constant that may as well be a likelihood's.
+    """
+
+    key: str  # as it was written
     text: str
     where: str
+    source: str  # COLUMN, or the name of a file
+    role: str = ""
+    read: Callable[[], Any] | None = None  # its numbers, if `text` is not all of them
+    name: str = ""  # by which the readers know it
+    unit: float = 1.0
 
     @property
-    def value(self) -> float:
-        return number(self.text, self.key, self.where)
+    def value(self) -> Any:
+        return (self.read() if self.read else number(self.text, self.key, self.where)) / self.unit
 
     @property
     def is_true(self) -> bool:
@@ -29,119 +40,150 @@ class Entry(NamedTuple):
             raise ValueError(f"{self.where}: {self.key} {self.text!r} is neither true nor false")
         return word[0] in "ty1"
 
-    def values(self, count: int) -> list[float]:
+    def values(self, count: int) -> list[Any]:
         """A list. Commas part its numbers, unless that makes too many: then they are decimal."""
+        if self.read and count == 1:
+            return [self.value]
         parts = [part for part in re.split(r"[,;\s]+", self.text) if part]
         if len(parts) != count:
             parts = [part for part in re.split(r",?\s+|;", self.text) if part]
-        if len(parts) != count:
+        if len(parts) != count or self.read:
             raise ValueError(f"{self.where}: {self.key} needs {count} numbers, not {self.text!r}")
         return [number(part, self.key, self.where) for part in parts]
 
 
-def _is_known(key: str) -> bool:
-    return plain(key) in SPELLINGS or any(
-        keys_of(form).uses(key) or keys_of(form).model(key) for form in FORMS
-    )
-
-
-def _entry(line: str, where: str) -> Entry | None:
-    """`key = value`. Other separators count only after a known key, and any other line is prose."""
-    line = line.strip('"') if line.count('"') == 2 and line[0] == '"' == line[-1] else line
-    match = re.fullmatch(r"([^=]+?)\s*=\s*(.*)", line)
-    if not match or (" " in match[1].strip() and not _is_known(match[1])):
-        other = re.fullmatch(r"([^:;,\s]+)\s*(?:[:;,]|\s(?=[-+.\d]))\s*(.*)", line)
-        match = other if other and _is_known(other[1]) and not match else match
-    if not match:
-        return None
-    text = re.sub(r";\s*($|[^-+.\d\s].*)", "", match[2]).strip().strip("'\"")
-    return Entry(match[1].strip("'\" "), text, where)
-
-
-def read_entries(path: Path, parents: tuple[Path, ...] = ()) -> dict[str, list[Entry]]:
-    """By plain key. As in CAMB, INCLUDE(file) outranks DEFAULT(file), and the first DEFAULT the
-    next.
-    """
-    if path.resolve() in parents:
-        raise ValueError(f"{path} includes itself")
-    own, included, defaults = {}, {}, {}
-    for position, line in enumerate(read_lines(path), start=1):
-        line = without_comment(line)
-        if match := re.fullmatch(r"(DEFAULT|INCLUDE)\s*\((.+)\)", line, re.IGNORECASE):
-            other = read_entries(path.parent / match[2].strip(), (*parents, path.resolve()))
-            if match[1].upper() == "DEFAULT":
-                defaults = other | defaults
-            else:
-                included |= {key: included.get(key, []) + found for key, found in other.items()}
-        elif entry := _entry(line, f"{path}, line {position}"):
-            own.setdefault(plain(entry.key), []).append(entry)
-    merged = defaults | included | own
-    return {key: kept for key, found in merged.items() if (kept := [e for e in found if e.text])}
-
-
 class File:
-    """The entries of one format. Keys that it lacks may still be our own, or their usual names."""
+    """Entries in the conventions of one `form`. They may also have our names, or the usual ones.
 
-    def __init__(self, path: Path, ignore: Iterable[str] = ()):
-        self.path, ignore = path, [ignore] if isinstance(ignore, str) else list(ignore)
-        entries = read_entries(path)
-        self.ignored = [found[0].key for found in entries.values() if matches(found[0].key, ignore)]
-        self.entries = {
-            key: found for key, found in entries.items() if found[0].key not in self.ignored
-        }
-        marked = (form for form in FORMS if keys_of(form).marks & entries.keys())
-        self.form = next(marked, "class" if SPELLINGS.keys() & entries.keys() else "")
-        if not self.form:
-            raise ValueError(f"{path} sets no cosmological parameter of CAMB, CLASS or CosmoRec")
+    What a sampler wrote is `redundant`: it may say one thing in several ways, and the most direct
+    is taken.
+    """
 
-    def get(self, key: str) -> Entry | None:
-        first, *others = self.entries.get(plain(key), [None])
+    def __init__(
+        self, path: Path, form: str, entries: Iterable[Entry], ignore: Iterable[str] = (),
+        redundant: bool = False, notes: Iterable[str] = (),
+    ):  # fmt: skip
+        self.path, self.form, self.keys, self.redundant = path, form, keys_of(form), redundant
+        self.is_class = form in ("class", "class_2", "own")
+        self.notes, self.taken, self.entries = list(notes), set(), dict[str, list[Entry]]()
+        entries, ignore = list(entries), [ignore] if isinstance(ignore, str) else list(ignore)
+        names = [self.keys.name(entry.key) for entry in entries]
+        for entry, name in zip(entries, names, strict=True):
+            if matches(entry.key, ignore):
+                if not (redundant and name in ("N_ncdm", "deg_ncdm", "T_ncdm") and "N_ur" in names):
+                    self.notes.append(f"{entry.key} was ignored")
+                    continue
+                self.notes.append(f"{entry.key} was read all the same, since N_ur counts on it")
+            if self._counts(entry, name):
+                name, unit = ("h", 100.0) if name == "H0" else (name, 1.0)
+                self.entries.setdefault(plain(name), []).append(
+                    entry._replace(name=name, unit=unit)
+                )
+        for found in self.entries.values() if redundant else ():
+            found.sort(
+                key=lambda e: (e.name[0] == "O", e.source != COLUMN, e.role != "input", e.unit)
+            )
+        texts = {name: plain(found[0].text) for name, found in self.entries.items()}
+        self.reionizes = not is_off(texts.get("reionization", "no")) or (
+            self.has("tau", "tau_reio", "z_reio") and texts.get("reioparametrization") != "reionone"
+        )
+
+    def _counts(self, entry: Entry, name: str) -> bool:
+        """Of what a code derived, only that which its inputs may leave open."""
+        if entry.role == "derived":
+            if self.is_class:
+                return name in ("h", "H0", "Yp")
+            return name != "Omega_de" and bool(self.keys.reads(name) or self.keys.model(name))
+        # H_0 is a coefficient of CLASS's inflation, unless its size shows it to be a slip for H0.
+        inflation = self.is_class and entry.key == "H_0" and abs(to_number(entry.text) or 0) <= 1
+        return entry.role != "other" and not inflation
+
+    def has(self, *names: str) -> bool:
+        return any(plain(name) in self.entries for name in names)
+
+    def get(self, name: str) -> Entry | None:
+        if not self.has(name):
+            return None
+        first, *others = self.entries[plain(name)]
         for other in others:
-            assert first and other
-            if first.key[0] != other.key[0] and plain(key).startswith("omega"):
+            if self.redundant:
+                rival = (other.name, other.source) == (first.name, COLUMN) and plain(
+                    name
+                ) in SPELLINGS
+                if not rival or np.allclose(first.value, other.value, rtol=1e-4, equal_nan=True):
+                    continue
+            if (first.name, plain(first.key)) != (other.name, plain(other.key)):
                 raise ValueError(f"{other.where}: give {first.key} or {other.key}, not both")
             if other.text != first.text and to_number(other.text) != (to_number(first.text) or ""):
                 raise ValueError(
                     f"{other.where}: {other.key} contradicts {first.key} at {first.where}"
                 )
+        self.taken.add(plain(name))
         return first
 
-    def value(self, key: str, default: float) -> float:
-        return entry.value if (entry := self.get(key)) else default
+    def value(self, name: str, default: Any) -> Any:
+        return entry.value if (entry := self.get(name)) else default
 
-    def one_of(self, *keys: str) -> Entry | None:
-        given = [entry for key in keys if (entry := self.get(key))]
-        if len(given) > 1:
+    def one_of(self, *names: str, strict: bool = False) -> Entry | None:
+        given = [self.entries[plain(name)][0] for name in names if self.has(name)]
+        if len(given) > 1 and (strict or not self.redundant):
             raise ValueError(f"{given[1].where}: give {given[0].key} or {given[1].key}, not both")
-        return given[0] if given else None
+        return self.get(given[0].name) if given else None
 
-    def each(self, key: str, count: int, default: float) -> list[float]:
-        return entry.values(count) if (entry := self.get(key)) else [default] * count
+    def count(self, name: str, default: int) -> int:
+        """Of species. Rows may differ only in having one or none."""
+        values = np.unique(self.value(name, default))
+        if not np.isin(values, range(100 if values.size == 1 else 2)).all():
+            raise ValueError(f"{self.path}: {name} must be one whole number, below 100")
+        return int(values.max())
 
-    def check(self, has_expansion: bool) -> dict[str, Entry]:
-        """Refuse what is neither used nor harmless. Return our own entries, by our names."""
-        keys, ours = keys_of(self.form), {}
-        for name, (entry, *_) in self.entries.items():
-            if keys.uses(name):
+    def each(self, name: str, count: int, default: float) -> np.ndarray:
+        """Along the last axis: a list, or MontePython's name__1, name__2 and so on."""
+        parts = [self.value(f"{name}__{i + 1}", default) for i in range(count)]
+        parts = entry.values(count) if (entry := self.get(name)) else parts
+        return np.stack(np.broadcast_arrays(*parts), -1)
+
+    def h_squared(self, entry: Entry | None, h: Any) -> Any:
+        """The factor to Omega h^2. CLASS tells Omega_b from omega_b by its first letter."""
+        if entry and self.is_class and not (entry.key[1:].islower() or entry.key.endswith("2")):
+            raise ValueError(
+                f"{entry.where}: {entry.key!r} may or may not include h^2; spell it "
+                f"{entry.key.lower()!r} if it does, and {entry.key.capitalize()!r} if not"
+            )
+        return h**2 if entry and entry.name[0] == "O" else 1.0
+
+    def check(self, given: Mapping[str, Any]) -> None:
+        """Refuse what is neither read nor harmless, and forget what is harmless."""
+        unknown, unread, keys = [], [], self.keys
+        for name, (entry, *_) in list(self.entries.items()):
+            if keys.reads(entry.key):
                 continue
-            if model := keys.model(name):
-                entry = self.get(name) or entry
-                if not model.is_off(entry.text) and not (model.expansion and has_expansion):
-                    raise refusal(entry.where, entry.key, model.what, model.expansion)
-            elif name in SPELLINGS:
-                if other := ours.get(SPELLINGS[name]):
-                    raise ValueError(f"{entry.where}: give {other.key} or {entry.key}, not both")
-                ours[SPELLINGS[name]] = self.get(name)
-            elif not keys.is_harmless(entry.key):
-                raise _unknown(entry, keys)
-        return ours
+            if model := keys.model(entry.key):
+                entry, beside = self.get(name) or entry, model.beside.split()
+                off = plain(entry.text) in model.off.split() if model.off else is_off(entry.text)
+                on = [e for e in map(self.get, beside) if e and not is_off(e.text)]
+                idle = beside and not (on or any(given.get(field) for field in beside))
+                expansion = model.expansion and not entry.read  # one table cannot serve each row
+                if not (off or idle or (expansion and given.get("expansion") is not None)):
+                    raise refusal(entry.where, entry.key, model.what, expansion)
+            elif not self._is_harmless(entry):
+                likely = entry.role != "fixed" or sounds_physical(entry.key)
+                (unknown if likely else unread).append(entry)
+            del self.entries[name]
+        if unknown:
+            raise _unknown(unknown, (*SPELLINGS.values(), *keys.used))
+        if unread:
+            listed = ", ".join(entry.key for entry in unread)
+            self.notes.append(f"{unread[0].source} also fixes {listed}, taken for nuisances")
+
+    def _is_harmless(self, entry: Entry) -> bool:
+        lists = (self.keys, keys_of("table"))[: 1 + self.redundant]
+        return any(keys.is_harmless(entry.key, entry.role == "input") for keys in lists)
 
 
-def _unknown(entry: Entry, keys: Keys) -> ValueError:
-    match = nearest(entry.key, keys.used, cutoff=0.8)
-    advice = (
-        f"did you mean {match!r}? Or" if match else "it could be physics that is not modelled here:"
-    )
-    return ValueError(
-        f"{entry.where}: unknown key {entry.key!r}; {advice} --ignore {entry.key!r} leaves it out"
-    )
+def _unknown(entries: list[Entry], known: Iterable[str]) -> ValueError:
+    key, where = entries[0].key, entries[0].where
+    what = f"column {key!r} is not read" if entries[0].source == COLUMN else f"unknown key {key!r}"
+    hint = f" (did you mean {match!r}?)" if (match := nearest(key, known, cutoff=0.8)) else ""
+    flags = " ".join(f"--ignore {entry.key!r}" for entry in entries)
+    return ValueError(f"{where}: {what}, and could be physics{hint}: to do without, add {flags}")

@@ -1,23 +1,29 @@
-"""The cosmology in a file of keys and values, of whichever code."""
+"""Files of one cosmology, of whichever code or sampler."""
 
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
 from ..universe.cosmology import Cosmology
-from .camb_ini import read_camb
-from .class_ini import read_class
+from .assignments import ini_file
 from .cosmorec import read_keyed
 from .entries import File
 from .reading import Reading
+from .samplers import sampler_file
+from .translation import cosmology_of
+
+
+def open_file(path: Path, ignore: Iterable[str] = ()) -> File:
+    return sampler_file(path, ignore) or ini_file(path, ignore)
 
 
 def read_ini(
     path: str | Path, *, ignore: Iterable[str] = (), **overrides: Any
 ) -> tuple[Cosmology, list[str]]:
-    """The cosmology of a CAMB, CLASS or CosmoRec 3 file, and notes on what was assumed or derived.
+    """The cosmology of a parameter file, and notes on what was assumed or derived.
 
-    Every key is used, known to have no effect on the history, or refused by name.
+    It may be CAMB's, CLASS's or CosmoRec 3's, an input of Cobaya, MontePython or CosmoSIS, or a
+    `.minimum`. Every key is used, known to have no effect on the history, or refused by name.
 
     Args:
         path: The file.
@@ -25,9 +31,9 @@ def read_ini(
         overrides: Fields of `Cosmology`. Each acts as if it replaced that line of the file, and
             `Yp` may be "bbn".
     """
-    file = File(Path(path), ignore)
+    file = open_file(Path(path), ignore)
     if file.form == "cosmorec":
         run = read_keyed(file, overrides)
         return run.cosmology, run.notes
     reading = Reading(file, overrides)
-    return (read_camb if file.form == "camb" else read_class)(reading), reading.notes
+    return cosmology_of(reading), reading.notes

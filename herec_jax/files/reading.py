@@ -1,22 +1,45 @@
-"""What the readers of each format share: the user's overrides, and notes on what was assumed."""
+"""What the translations of each code share: the user's overrides, notes, and sources."""
 
-from collections.abc import Callable
+from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
-from scipy.optimize import root_scalar
-
-from ..results.history import History
-from ..solve import solve
 from ..universe import background
 from ..universe.bbn import bbn_helium
 from ..universe.cosmology import PARAMETERS, Cosmology
-from .conventions import SPELLINGS, plain
-from .entries import Entry, File
+from .conventions import plain
+from .entries import COLUMN, File
+
+FLAG, OURS = "flag", "our default"
+ANGLES = ("theta_star", "theta_s", "cosmomc_theta")
+_MASSES = "m_nu m_ncdm m_ncdm__1 omega_ncdm N_ncdm meffsterile"
+# The entries that a field may follow from, besides its own.
+_FROM = {
+    "h": " ".join(ANGLES),
+    "T_cmb": "omega_g",
+    "omega_cdm": "omega_m",
+    "Yp": "YpBBN",
+    "N_eff": "N_ur omega_ur N_idr N_dg xi_idr massless_neutrinos massless_nu",
+    "m_nu": _MASSES,
+    "neutrinos": _MASSES,
+    "Omega_k": "Omega_de",
+    "w0": "w0_fld",
+    "wa": "wa_fld",
+    "alpha_ratio": "varying_alpha",
+    "m_e_ratio": "varying_me",
+    "constants": "varying_alpha varying_me alpha_ratio m_e_ratio varying_fundamental_constants",
+    "p_ann": "DM_annihilation_efficiency DM_annihilation_cross_section annihilation cosmorec_fdm",
+    "decay_fraction": "DM_decay_fraction",
+    "decay_rate": "DM_decay_Gamma",
+    "efficiency": "f_eff_file chi_type",
+}
 
 
-def helium_from_bbn(omega_b: Any, N_eff: Any, T_cmb: Any) -> Any:
-    return bbn_helium(omega_b * (PARAMETERS["T_cmb"].default / T_cmb) ** 3, N_eff)
+def feeding(field: str) -> list[str]:
+    return [plain(name) for name in (field, *_FROM.get(field, "").split())]
+
+
+def helium_from_bbn(omega_b: Any, N_eff: Any, T_cmb: Any, fit: Any = bbn_helium) -> Any:
+    return fit(omega_b * (PARAMETERS["T_cmb"].default / T_cmb) ** 3, N_eff)
 
 
 def p_ann_of(f_ann: float, cosmology: Cosmology) -> float:
@@ -28,74 +51,41 @@ def p_ann_of(f_ann: float, cosmology: Cosmology) -> float:
 
 
 class Reading:
-    """One file, where each of the user's `overrides` acts as if it replaced that line."""
+    """One file or chain, where each of the `given` fields acts as if it replaced that line."""
 
-    def __init__(self, file: File, overrides: dict[str, Any]):
-        self.file, self.notes = file, [f"{key} was ignored" for key in file.ignored]
-        self.own = file.check(has_expansion=overrides.get("expansion") is not None)
-        given: dict[str, Any] = {}
-        for name, entry in self.own.items():
-            for other in file.entries.keys() - {plain(entry.key)}:
-                if {SPELLINGS.get(other), name} in ({name}, {"h", "H0"}):
-                    raise ValueError(
-                        f"{entry.where}: give {file.entries[other][0].key} or {entry.key}, not both"
-                    )
-            given[name] = "bbn" if name == "Yp" and entry.text.lower() == "bbn" else entry.value
-        if "H0" in given:
-            given["h"] = given.pop("H0") / 100
-        self.given = given | overrides
+    def __init__(self, file: File, given: Mapping[str, Any]):
+        file.check(given)
+        self.file, self.given, self.notes = file, dict(given), file.notes
+        self.derived: dict[str, str] = {}  # how, for each field that was
 
     def note(self, text: str) -> None:
         if text not in self.notes:
             self.notes.append(text)
 
-    def number(self, name: str, entry: Entry | None, default: float, scale: float = 1.0) -> Any:
-        """Our field `name`: the user's, or else the entry's times `scale`, or else the default."""
+    def default(self, name: str) -> Any:
+        return self.file.keys.defaults.get(name, PARAMETERS[name].default)
+
+    def number(self, name: str, h: Any = None) -> Any:
+        """A field: the user's, or else the file's, or else the default. A density needs `h`."""
         if name in self.given:
             return self.given[name]
-        if entry:
-            return entry.value * scale
-        self.note(f"{name} is not in the file: {default:g} was used")
-        return default
-
-    def cosmology(self, fields: dict[str, Any], bbn_factor: float = 1.0) -> Cosmology:
-        """From the file's fields, in which Yp may be "bbn"."""
-        if {"m_nu", "neutrinos"} & self.given.keys():
-            fields = {
-                name: value for name, value in fields.items() if name not in ("m_nu", "neutrinos")
-            }
-        fields = fields | self.given
-        if isinstance(fields["Yp"], str):
-            needed = (fields[name] for name in ("omega_b", "N_eff", "T_cmb"))
-            fields["Yp"] = bbn_factor * float(helium_from_bbn(*needed))
-            self.notes = [note for note in self.notes if not note.startswith("Yp = ")]
-            self.note(f"Yp = {fields['Yp']:.5f} was derived from BBN")
-        return Cosmology(**fields)
-
-    def with_angle(
-        self, build: Callable[[float], Cosmology], entry: Entry, theta: float,
-        angle: Callable[[History], Any],
-    ) -> Cosmology:  # fmt: skip
-        """The cosmology at the h that gives this acoustic scale. Densities may depend on h."""
-        if self.given.get("expansion") is not None:
-            raise ValueError(
-                f"{entry.where}: with a table of H(z), {entry.key} cannot set h: give --h"
+        if not (entry := self.file.get(name)):
+            # CLASS's default densities are fractions, which hold their values at its default h.
+            scales = h is not None and self.file.is_class and name in self.file.keys.defaults
+            return (
+                self.default(name) * (h / self.default("h")) ** 2 if scales else self.default(name)
             )
-        if not 0.003 < theta < 0.03:
-            raise ValueError(f"{entry.where}: {entry.key} = {entry.text} is no acoustic scale")
-        low, high = PARAMETERS["h"][1:3]
+        return entry.value if h is None else entry.value * self.file.h_squared(entry, h)
 
-        def miss(log_h: float) -> float:
-            return float(
-                np.log(angle(solve(build(float(np.clip(np.exp(log_h), low, high))))) / theta)
-            )
+    def source(self, field: str) -> str:
+        """COLUMN, the name of a file, FLAG, or a default, and how the field was derived from it."""
+        file = self.file
+        found = {file.entries[name][0].source for name in feeding(field) if name in file.taken}
+        default = f"{file.keys.code}'s default" if field in file.keys.defaults else OURS
+        flagged = field in self.given or (field == "h" and "theta_star" in self.given)
+        flagged |= field == "m_nu" and "neutrinos" in self.given and COLUMN not in found
+        source = FLAG if flagged else " and ".join(sorted(found)) or default
+        return f"{self.derived[field]} ({source})" if field in self.derived else source
 
-        with np.errstate(all="ignore"):
-            root = root_scalar(miss, x0=np.log(0.68), x1=np.log(0.7), xtol=1e-9, maxiter=20).root
-        if not abs(miss(root)) < 1e-7:
-            raise ValueError(
-                f"{entry.where}: no h from {low} to {high} gives {entry.key} = {entry.text}"
-            )
-        cosmology = build(float(np.exp(root)))
-        self.note(f"h = {cosmology.h:.5f} was derived from {entry.key}")
-        return cosmology
+    def sources(self, fields: Mapping[str, Any]) -> dict[str, str]:
+        return {name: self.source(name) for name, value in fields.items() if value is not None}

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
+import jax
 import numpy as np
 from jaxtyping import ArrayLike
 
@@ -11,38 +12,62 @@ from ..universe.cosmology import PARAMETERS, Cosmology
 from ..universe.neutrinos import DECOUPLED, SHARE, TEMPERATURE, Neutrinos
 
 CLASS_TEMPERATURE = 0.71611  # its default T_ncdm
+_T = PARAMETERS["T_cmb"].default
 
 
-def massless_density(T_cmb: float) -> float:
+def massless_density(T_cmb: Any) -> Any:
     """Omega h^2 of each unit of N_eff."""
-    return 7 / 8 * DECOUPLED**4 * float(background.photon_density(Cosmology(T_cmb=T_cmb)))
+    return 7 / 8 * DECOUPLED**4 * float(background.photon_density(Cosmology())) * (T_cmb / _T) ** 4
 
 
-def densities(neutrinos: Neutrinos, T_cmb: float) -> np.ndarray:
-    """Omega h^2 of each species today."""
-    return massless_density(T_cmb) * np.asarray(neutrinos.energies(np.float64(T_cmb)))  # pyright: ignore[reportArgumentType]
+def species(masses: Any, T: Any = TEMPERATURE, degeneracies: Any = 1.0, xi: Any = 0.0) -> Neutrinos:
+    """`Neutrinos` along the last axis, unchecked, which may have rows along the first."""
+    arrays = np.broadcast_arrays(masses, T, degeneracies, xi)
+    return jax.tree.unflatten(jax.tree.structure(Neutrinos(0.0)), [x + 0.0 for x in arrays])
 
 
-def with_densities(omega: ArrayLike, T_cmb: float, *properties: Any) -> Neutrinos:
+def densities(neutrinos: Neutrinos, T_cmb: Any) -> np.ndarray:
+    """Omega h^2 of each species today. Their energy depends on the mass over the temperature."""
+    T_cmb, (masses, *others) = np.asarray(T_cmb)[..., None], jax.tree.leaves(neutrinos)
+    scaled = species(masses * (_T / T_cmb), *others)
+    energies = jax.tree.map(np.ravel, scaled).energies(np.float64(_T))
+    return massless_density(T_cmb) * np.asarray(energies).reshape(scaled.masses.shape)
+
+
+def neutrino_density(fields: dict[str, Any]) -> Any:
+    """Omega h^2 of the massive ones, from the fields of a `Cosmology`."""
+    mass, T_cmb, others = np.asarray(fields["m_nu"]), fields["T_cmb"], fields.get("neutrinos")
+    omega = densities(species(mass[..., None]), _T)[..., 0] * (mass > 0) * (T_cmb / _T) ** 3
+    others = Cosmology(neutrinos=others).neutrinos
+    return omega if others is None else omega + densities(others, T_cmb).sum(-1)
+
+
+def with_densities(omega: ArrayLike, T_cmb: Any, *properties: Any) -> Neutrinos:
     """Species with these Omega h^2, and `Neutrinos`' other properties. Too little is no mass."""
     omega = np.atleast_1d(np.asarray(omega, float))
     low, high = np.full_like(omega, 1e-9), np.full_like(omega, 1e6)
     for _ in range(50):
         middle = np.sqrt(low * high)
-        heavy = densities(Neutrinos(middle, *properties), T_cmb) > omega
+        heavy = densities(species(middle, *properties), T_cmb) > omega
         low, high = np.where(heavy, low, middle), np.where(heavy, middle, high)
-    return Neutrinos(np.where(low > 1e-9, low, 0.0), *properties)
+    return species(np.where(low > 1e-9, low, 0 * omega), *properties)
 
 
-def as_fields(neutrinos: Neutrinos) -> dict[str, Any]:
-    """`m_nu` for one ordinary neutrino, where that keeps H(z) to 1e-5, and else `neutrinos`."""
-    if neutrinos.masses.size == 1 and not neutrinos.chemical_potentials.any():
+def as_fields(neutrinos: Neutrinos, loosely: bool = False) -> dict[str, Any]:
+    """`m_nu` for one ordinary neutrino, where that keeps H(z) to 1e-5, and else `neutrinos`.
+
+    `loosely`, CLASS's usual one is ordinary at any mass, which moves H(z) by 1e-4 at 1 eV.
+    """
+    if neutrinos.masses.ndim == 1:
+        neutrinos = Neutrinos(*jax.tree.leaves(neutrinos))  # checks them
+    if neutrinos.masses.shape[-1] == 1 and not neutrinos.chemical_potentials.any():
         mass, T, share = (
-            float(x[0]) for x in (neutrinos.masses, neutrinos.temperatures, neutrinos.shares())
+            x[..., 0] for x in (neutrinos.masses, neutrinos.temperatures, neutrinos.shares())
         )
         unusual = abs(share / SHARE - 1) + abs(T / TEMPERATURE - 1)
-        if mass <= PARAMETERS["m_nu"].high and unusual * max(mass, 0.06) < 3e-4:
-            return {"m_nu": mass}
+        error = unusual * np.clip(mass, 0.06, 0.15 if loosely else None)
+        if not np.any((mass > PARAMETERS["m_nu"].high) | (error >= 3e-4)):
+            return {"m_nu": mass if mass.ndim else float(mass)}
     return {"m_nu": 0.0, "neutrinos": neutrinos}
 
 

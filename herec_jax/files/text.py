@@ -5,6 +5,7 @@ import re
 from pathlib import Path
 
 LARGEST_FILE = 256 * 2**20  # bytes
+MOST_FILES = 100  # that one file may include, each counted as often as it is named
 COMMENT_MARKS = ("#", "//", "!", "%")
 
 _MARKS = (
@@ -13,6 +14,8 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_BINARY = {b"\x89HDF": "HDF5", b"PK": "a spreadsheet or .npz", b"\x93NUMPY": "NumPy's"}
+_BINARY |= {b"\x1f\x8b": "compressed by gzip", b"\x80": "a pickle"}
 _NUMBER = re.compile(r"[+-]?([0-9]+[.,]?[0-9]*|[.,][0-9]+)([de][+-]?[0-9]+)?", re.IGNORECASE)
 _NOT_FINITE = re.compile(r"[+-]?(nan|inf|infinity)", re.IGNORECASE)
 
@@ -44,8 +47,21 @@ def read_lines(path: str | Path) -> list[str]:
     except UnicodeDecodeError:
         text = "\0"
     if "\0" in text:
-        raise ValueError(f"{path} is not a text file (it has NUL bytes); save a spreadsheet as CSV")
+        kind = next((f"is {name}" for mark, name in _BINARY.items() if data.startswith(mark)), None)
+        raise ValueError(
+            f"{path} is not a text file (it {kind or 'has NUL bytes'}); save it as CSV"
+        )
     return re.split(r"\r*\n|\r", text.replace("\N{ZERO WIDTH NO-BREAK SPACE}", "").rstrip("\x1a"))
+
+
+def include(path: Path, parents: tuple[Path, ...], opened: list[Path]) -> tuple[Path, ...]:
+    """Count a file among those `opened`, and return the parents of the files that it names."""
+    if path.resolve() in parents:
+        raise ValueError(f"{path} includes itself")
+    if len(opened) > MOST_FILES:
+        raise ValueError(f"{opened[0]} includes more files than the limit of {MOST_FILES}")
+    opened.append(path)
+    return (*parents, path.resolve())
 
 
 def to_number(text: str) -> float | None:
@@ -54,6 +70,10 @@ def to_number(text: str) -> float | None:
     if _NUMBER.fullmatch(text):
         return float(text.lower().replace("d", "e").replace(",", "."))
     return float(text) if _NOT_FINITE.fullmatch(text) else None
+
+
+def is_numeric(cells: list[str]) -> bool:
+    return all(to_number(cell) is not None for cell in cells)
 
 
 def number(text: str, name: str, where: str) -> float:

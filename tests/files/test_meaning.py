@@ -225,6 +225,7 @@ def test_darkhistorys_columns_are_read_by_name(write):
 
 
 def test_chains_keep_their_derived_columns_and_their_fixed_values(write):
+    pytest.importorskip("getdist")
     write(
         "params:\n  mnu: {value: 0.12}\n  nnu: 3.5\n  As: {value: 'lambda x: x'}\n",
         "run.updated.yaml",
@@ -242,6 +243,7 @@ def test_chains_keep_their_derived_columns_and_their_fixed_values(write):
 
 
 def test_a_chain_with_no_header_takes_its_names_and_scales_from_beside_it(write):
+    pytest.importorskip("getdist")
     write("omega_b \t 10^{-2}\\omega_b\nOmega_m \t \\Omega_m\nH0* \t H_0\n", "2026_100_.paramnames")
     parameters, _, _ = interop.read_sweep(write("3 1402.5 2.24 0.3 70\n", "2026_100__1.txt"))
     assert_allclose(
@@ -257,8 +259,14 @@ def test_a_chain_with_no_header_takes_its_names_and_scales_from_beside_it(write)
         ("ombh2,fEDE\n0.022,0.1", "fEDE asks for"),
         ("ombh2,coupling\n0.022,0.1", "'coupling' is not read, and could be physics"),
         ("ombh2,N_ur\n0.022,2.03", "N_ur leaves the massive neutrinos out"),
-        ("ombh2,theta_MC_100\n0.022,1.04", "theta_MC_100 sets h"),
-        ("ombh2,N_ncdm,m_ncdm\n0.022,3,0.1", "N_ncdm asks for"),
+        ("ombh2,theta_MC_100\n0.022,14", "theta_MC_100 = 14 is no acoustic scale"),
+        ("ombh2,N_ncdm,m_ncdm\n0.022,3,0.1", "m_ncdm needs 3 numbers"),
+        ("ombh2,log_pann\n0.022,-26.4", "'log_pann' is not a parameter"),
+        ("ombh2,logp_annihilation\n0.022,-26", "could be physics"),
+        ("ombh2,theta_i_scf\n0.022,2.8", "could be physics"),
+        ("ombh2,amp_clumping\n0.022,0.3", "clumping"),
+        ("ombh2,halo_boost\n0.022,2.5", "could be physics"),
+        ("ombh2,Gamma_dcdm\n0.022,2.5", "could be physics"),
     ],
 )
 def test_a_physical_column_is_never_text(write, text, message):
