@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..errors import nearest
+from ..universe.cosmology import PARAMETERS
 from .conventions import SPELLINGS, plain
 from .keys import is_off, keys_of, matches, refusal, sounds_physical
 from .text import number, to_number
@@ -52,6 +53,11 @@ class Entry(NamedTuple):
         return [number(part, self.key, self.where) for part in parts]
 
 
+def _indirectness(entry: Entry) -> tuple:
+    """Omega h^2 comes before a fraction, a column before a fixed value, and h before H0."""
+    return entry.name[0] == "O", entry.source != COLUMN, entry.role != "input", entry.unit
+
+
 class File:
     """Entries in the conventions of one `form`. They may also have our names, or the usual ones.
 
@@ -76,13 +82,10 @@ class File:
                 self.notes.append(f"{entry.key} was read all the same, since N_ur counts on it")
             if self._counts(entry, name):
                 name, unit = ("h", 100.0) if name == "H0" else (name, 1.0)
-                self.entries.setdefault(plain(name), []).append(
-                    entry._replace(name=name, unit=unit)
-                )
+                entry = entry._replace(name=name, unit=unit)
+                self.entries.setdefault(plain(entry.name), []).append(entry)
         for found in self.entries.values() if redundant else ():
-            found.sort(
-                key=lambda e: (e.name[0] == "O", e.source != COLUMN, e.role != "input", e.unit)
-            )
+            found.sort(key=_indirectness)
         texts = {name: plain(found[0].text) for name, found in self.entries.items()}
         self.reionizes = not is_off(texts.get("reionization", "no")) or (
             self.has("tau", "tau_reio", "z_reio") and texts.get("reioparametrization") != "reionone"
@@ -107,9 +110,7 @@ class File:
         first, *others = self.entries[plain(name)]
         for other in others:
             if self.redundant:
-                rival = (other.name, other.source) == (first.name, COLUMN) and plain(
-                    name
-                ) in SPELLINGS
+                rival = (other.name, other.source) == (first.name, COLUMN) and name in PARAMETERS
                 if not rival or np.allclose(first.value, other.value, rtol=1e-4, equal_nan=True):
                     continue
             if (first.name, plain(first.key)) != (other.name, plain(other.key)):

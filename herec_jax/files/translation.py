@@ -15,6 +15,7 @@ from .reading import ANGLES, Reading, helium_from_bbn
 from .relics import massless_density, neutrino_density
 
 _OWN_STEPS = ("h", "T_cmb", "omega_b", "omega_cdm", "N_eff", "m_nu", "Yp")
+_CLASS_RELICS = ("N_ur", "N_idr", "N_ncdm", "m_ncdm", "deg_ncdm", "T_ncdm", "ksi_ncdm")
 
 
 def _temperature(reading: Reading, h: Any) -> Any:
@@ -27,7 +28,9 @@ def _temperature(reading: Reading, h: Any) -> Any:
 
 def _neutrinos(reading: Reading, h: Any, T_cmb: Any) -> dict[str, Any]:
     file, given = reading.file, reading.given
-    if file.is_class or file.has("N_ur", "N_ncdm", "m_ncdm", "deg_ncdm", "T_ncdm", "N_idr"):
+    if file.is_class or file.has(*_CLASS_RELICS):
+        if np.any(file.value("meffsterile", 0.0)):
+            raise ValueError(f"{file.path}: give meffsterile or CLASS's keys of relics, not both")
         fields = class_ini.relics(reading, h, T_cmb)
     else:
         by_state = file.has("massless_neutrinos") and not file.has("m_nu")

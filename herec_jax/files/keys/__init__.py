@@ -15,7 +15,7 @@ _FALSE = ("f", "false", "n", "no", "none", "off")
 
 
 def _bare(key: str) -> str:
-    return re.sub(r"(\(\d+\)|__\d+)$", "", key).lower()
+    return re.sub(r"(\(\d+\)|(?<=ncdm)__\d+)$", "", key).lower()
 
 
 def matches(key: str, patterns: Iterable[str]) -> bool:
