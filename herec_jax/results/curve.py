@@ -13,7 +13,6 @@ from herec_kernels import through_amplitudes, through_levels
 
 from ..compilation import compiled, is_traced
 from ..universe.cosmology import as_pytree
-from ..universe.efficiency import held
 from ..universe.snapshot import Snapshot, snapshot
 from .quadrature import EDGES, FINEST_EDGES, Edges, is_resolved, with_rows
 
@@ -36,7 +35,7 @@ class Curve(eqx.Module):
             _MARGIN * (1 + jnp.abs(curve.nodes[ends])), jnp.diff(curve.nodes)[ends]
         )
         if is_level:
-            return held(curve, z, margins) * curve.fade(z, np.inf, margins[1])
+            return curve.held(z, *margins / 10) * curve.fade(z, np.inf, margins[1])
         return (curve.inside(z) + curve.onward(z)) * curve.fade(z, *margins)
 
     def only_if(self, sound: ArrayLike) -> "Curve":

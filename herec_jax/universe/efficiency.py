@@ -8,15 +8,9 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from herec_kernels import Quintic, through_levels
+from herec_kernels import through_levels
 
 from ..compilation import is_traced
-
-
-def held(curve: Quintic, x: Array, margins: Float[Array, " 2"]) -> Array:
-    """The curve, which settles on its end values within `margins` of them, and keeps their sign."""
-    value, onward = curve.inside(x), curve.onward(x) * curve.fade(x, *margins)
-    return value + onward * value**2 / (value**2 + onward**2 + 1e-100)
 
 
 class EfficiencyTable(eqx.Module):
@@ -53,15 +47,21 @@ class EfficiencyTable(eqx.Module):
 
     def _at(self, z: Array) -> Array:
         curve = through_levels(jnp.log1p(self.z), jnp.asarray(self.f).T)
-        return held(curve, jnp.log1p(z), 0.1 * jnp.diff(curve.nodes)[np.array([0, -1])])
+        return curve.held(jnp.log1p(z), *0.1 * jnp.diff(curve.nodes)[np.array([0, -1])])
+
+    def _sorted(self) -> tuple[Array, Array]:
+        order = jnp.argsort(self.z)
+        return jnp.log1p(self.z)[order], jnp.asarray(self.f)[order]
 
     def times(self, total: "EfficiencyTable") -> "EfficiencyTable":
         """These five shares of a `total` that has one column."""
         if (self.f.ndim, total.f.ndim) != (2, 1):
             raise ValueError("the shares need five columns, and the total one")
         z = jnp.union1d(self.z, total.z)
-        # A curve that touches zero may be rounded below it.
-        return EfficiencyTable(z, jnp.abs(self._at(z) * total._at(z)).T)
+        u, (nodes, shares) = jnp.log1p(z), self._sorted()
+        # By straight lines, since stored sweeps are known by these very numbers.
+        scale = jnp.interp(u, *total._sorted())
+        return EfficiencyTable(z, jnp.stack([jnp.interp(u, nodes, f) * scale for f in shares.T], 1))
 
     def __call__(self, z: Array, x_e: Array) -> tuple[Array, ...]:
         if self.f.ndim > 1:

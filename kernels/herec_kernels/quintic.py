@@ -62,6 +62,10 @@ class Quintic(NamedTuple):
         beyond, end = x - self._nearest(x), jnp.where(x < self.nodes[0], 0, len(self.nodes) - 1)
         return beyond * (self.slopes[..., end] + beyond * self.bends[..., end] / 2)
 
+    def held(self, x: Array, below: ArrayLike, above: ArrayLike) -> Array:
+        """The curve, which settles smoothly on its end values within these distances of them."""
+        return self.inside(x) + self.onward(x) * self.fade(x, below, above)
+
     def fade(self, x: Array, below: ArrayLike, above: ArrayLike) -> Array:
         """1 inside the nodes, and 0 from these distances outside them."""
         beyond = x - self._nearest(x)
@@ -116,7 +120,10 @@ def through_amplitudes(nodes: Nodes, values: Values) -> Quintic:
 
 @jax.jit
 def through_levels(nodes: Nodes, values: Values) -> Quintic:
-    """Stays between the values of neighbouring rows, so that what is positive stays so."""
+    """Stays between the values of neighbouring rows, so that what is positive stays so.
+
+    It is flat at an end whose value is 0, so that this holds a little way past the ends too.
+    """
     nodes, values = _sorted(nodes, values)
     x, y = _mirrored(nodes, 1), _mirrored(values, 1)
     secants, widths = jnp.diff(y) / jnp.diff(x), jnp.diff(x)
@@ -124,6 +131,8 @@ def through_levels(nodes: Nodes, values: Values) -> Quintic:
     tiny = 1e-60 + 1e-20 * (secants**2).mean(-1, keepdims=True)
     agreement = 2 * before * after / (before**2 + after**2 + tiny)
     trust = smoothstep((agreement - 0.25) / 0.6)  # 1 unless one secant is twice the other
+    rises = (before * widths[:-1]) ** 2 * np.isin(np.arange(len(nodes)), [0, len(nodes) - 1])
+    trust *= (values**2 + 1e-100) / (values**2 + 0.01 * rises + 1e-100)
     span = widths[:-1] + widths[1:]
     slopes = (before * widths[1:] + after * widths[:-1]) / span
     return Quintic(nodes, values, trust * slopes, trust * 2 * (after - before) / span)
