@@ -148,17 +148,14 @@ class History(eqx.Module):
     reionization: Tanh | Given | None = None
 
     def __hash__(self) -> int:
-        """By identity, so that `jax.jit` accepts a bound method."""
-        return id(self)
-
-    def __eq__(self, other: object) -> bool:
-        """By identity too. `equinox.tree_equal` compares the values."""
-        return self is other
+        """So that `jax.jit` accepts a bound method. Like `==`, it goes by the values."""
+        ionization = self.zones.hydrogen.value
+        return id(self) if is_traced(ionization) else hash(np.asarray(ionization).tobytes())
 
     def _at(self, quantity: str, z: ArrayLike = 0.0) -> Array:
         return _evaluate(self, quantity, validity.redshifts(z))
 
-    def _known(self, name: str, value: Array) -> Array:
+    def settled(self, name: str, value: Array) -> Array:
         """An integral over a user's H(z), which is NaN if that is too coarse or too short."""
         if self.cosmology.expansion is None or is_traced(value) or self.ok.ndim or not self.ok:
             return value
@@ -204,11 +201,11 @@ class History(eqx.Module):
 
     def optical_depth(self, z: ArrayLike) -> Array:
         """Thomson optical depth from today to z."""
-        return self._known("optical_depth", self._at("optical_depth", z))
+        return self.settled("optical_depth", self._at("optical_depth", z))
 
     def visibility(self, z: ArrayLike) -> Array:
         """Probability of last scattering per unit of conformal time, in 1/Mpc."""
-        return self._known("visibility", self._at("visibility", z))
+        return self.settled("visibility", self._at("visibility", z))
 
     @property
     def z_star(self) -> Array:
@@ -223,17 +220,17 @@ class History(eqx.Module):
     @property
     def r_drag(self) -> Array:
         """The comoving sound horizon at `z_drag`, in Mpc."""
-        return self._known("r_drag", self._scales().r_drag)
+        return self.settled("r_drag", self._scales().r_drag)
 
     @property
     def r_star(self) -> Array:
         """The comoving sound horizon at `z_star`, in Mpc."""
-        return self._known("r_star", self._scales().r_star)
+        return self.settled("r_star", self._scales().r_star)
 
     @property
     def theta_star(self) -> Array:
         """The angle of `r_star` on the sky, in radians."""
-        return self._known("theta_star", self._scales().theta_star)
+        return self.settled("theta_star", self._scales().theta_star)
 
     @property
     def z_visibility_peak(self) -> Array:

@@ -90,7 +90,7 @@ class _Program:
         self.hash = hash(self.key)
         return list(traced.consts)
 
-    def function(self, leaves: list[Array]) -> Any:
+    def function(self, leaves: list[Any]) -> Any:
         others, structure = self.skeleton
         arrays = iter(leaves)
         return jax.tree.unflatten(structure, [next(arrays) if x is None else x for x in others])
@@ -117,13 +117,12 @@ class _Program:
         return self
 
     def __reduce__(self) -> Any:
-        return _traced_again, (self.name, self.skeleton, self.shapes)
+        blank = self.function([np.zeros(*shape) for shape in self.shapes])
+        return _traced_again, (self.name, blank)
 
 
-def _traced_again(name: str, skeleton: Any, shapes: Any) -> _Program:
-    program = _Program(name, skeleton, shapes)
-    program.trace([jax.ShapeDtypeStruct(*shape) for shape in shapes])
-    return program
+def _traced_again(name: str, function: Callable) -> _Program:
+    return snapshot(name, function)._program
 
 
 class Snapshot(eqx.Module):
@@ -131,7 +130,7 @@ class Snapshot(eqx.Module):
 
     _leaves: list[Array]
     _referred: list[Array]
-    _sound: Float[ArrayLike, ""]  # 0 in a row that is refused
+    _sound: Float[Array | np.ndarray, ""]  # 0 in a row that is refused
     _program: _Program = eqx.field(static=True)
 
     def _at(self, *state: Array) -> Any:
@@ -161,7 +160,9 @@ class Snapshot(eqx.Module):
 
     def only_if(self, sound: ArrayLike) -> "Snapshot":
         """This function, or a harmless one if it is not `sound`."""
-        return Snapshot(self._leaves, self._referred, self._sound * sound, self._program)
+        return Snapshot(
+            self._leaves, self._referred, jnp.where(sound, self._sound, 0.0), self._program
+        )
 
     @property
     def is_sound(self) -> ArrayLike:

@@ -61,8 +61,8 @@ def test_an_array_that_changes_in_place_is_seen_and_the_history_pickles(monkeypa
     BOOST[0] = 1.2
     assert_allclose(solve(expansion=boosted).hubble(9.0), 1.2 * standard(9.0))
     assert_allclose(first.hubble(9.0), standard(9.0))
-    history = solve().perturbed(partial(bump, 0.1))
-    assert pickle.loads(pickle.dumps(history)).x_e(1100.0) == history.x_e(1100.0)
+    history = solve(expansion=Faster(1.1)).perturbed(partial(bump, 0.1))
+    assert pickle.loads(pickle.dumps(history)).r_drag == history.r_drag
 
 
 def test_other_kinds_of_function_are_never_stale(planck):
@@ -145,5 +145,5 @@ def test_float32_gets_the_usual_message(planck):
 
 def test_a_history_hashes_as_it_compares(planck):
     twin = jax.tree.map(lambda x: x, planck)
-    assert len({planck, planck, twin}) == 2
-    assert planck != twin
+    assert len({planck, twin, hr.solve(C(Yp=0.3))}) == 2
+    assert jax.jit(twin.x_e)(1100.0) == pytest.approx(planck.x_e(1100.0))
