@@ -14,6 +14,7 @@ from .compilation import compiled, is_traced, row_by_row
 from .populations.evolve import evolve, evolve_hydrogen_alone
 from .populations.gas import Gas
 from .populations.stage import Stages, stages
+from .results import sources
 from .results.history import History, Zone
 from .settings import Settings
 from .universe import clumping, validity
@@ -61,6 +62,22 @@ def _clumped(tables: Stages, cosmology: Cosmology, physics: Physics, matter: Arr
     return jax.lax.cond(matter > 0, lambda: jax.vmap(zone)(volume, overdensity), one)
 
 
+def _has_own_source(cosmology: Cosmology) -> bool:
+    return cosmology.deposition is not None or cosmology.efficiency is not None
+
+
+def _explain_source(history: History) -> None:
+    z, shares = _missed(history.cosmology, history.zones, history.settings.resolution, True)
+    if shares.max() >= sources.MOST_MISSED:
+        raise ValueError(
+            f"the steps do not resolve the energy deposited near z = {z[shares.argmax()]:.3g}: "
+            "raise Settings.resolution, or follow it with rate_equations"
+        )
+
+
+_missed = compiled(sources.missed)
+
+
 @compiled
 def solve_with(
     cosmology: Cosmology, settings: Settings, tables: Stages, physics: Physics
@@ -71,6 +88,9 @@ def solve_with(
         zones = _clumped(tables, cosmology, physics, matter)
     else:
         zones = row_by_row(lambda: _uniform(tables, cosmology, physics))
+    if _has_own_source(cosmology):
+        _, shares = sources.missed(cosmology, zones, settings.resolution, physics.decay)
+        good &= shares.max() < sources.MOST_MISSED
     return _history(cosmology, zones, good, settings)
 
 
@@ -144,4 +164,6 @@ def solve(cosmology: Cosmology, settings: Settings = Settings()) -> History:
     history = solve_with(cosmology, settings, stages(settings), physics_of(cosmology))
     if not is_traced((cosmology, history.ok)) and not history.ok:
         validity.explain(cosmology)
+        if _has_own_source(cosmology):
+            _explain_source(history)
     return history
