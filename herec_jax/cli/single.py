@@ -51,12 +51,22 @@ def _summary(history: History) -> str:
     z = _SUMMARY_REDSHIFTS
     rows = zip(z, np.asarray(history.x_e(z)), np.asarray(history.T_m(z)), strict=True)
     table = [f"{z:8g} {x_e:12.6g} {T_m:12.6g}" for z, x_e, T_m in rows]
+    unknown = []
+
+    def shown(name: str, form: str) -> str:
+        try:
+            return f"{name} = {form.format(getattr(history, name))}"
+        except ValueError as error:  # the user's H(z) does not settle it
+            unknown.append(str(error))
+            return f"{name} unknown"
+
     scales = [
-        f"z_star = {history.z_star:.2f}, z_drag = {history.z_drag:.2f}, r_drag = "
-        f"{history.r_drag:.3f} Mpc",
-        f"r_star = {history.r_star:.3f} Mpc, theta_star = {history.theta_star:.8f}, "
+        f"z_star = {history.z_star:.2f}, z_drag = {history.z_drag:.2f}, "
+        f"{shown('r_drag', '{:.3f} Mpc')}",
+        f"{shown('r_star', '{:.3f} Mpc')}, {shown('theta_star', '{:.8f}')}, "
         f"z_visibility_peak = {history.z_visibility_peak:.2f}",
     ]
+    tell(unknown[:1])
     if history.reionization is not None:
         scales.append(f"z_reionization = {history.z_reionization:.3f}")
     return "\n".join(
