@@ -3,10 +3,13 @@ BIN := .venv/bin
 PARALLEL := -n 2 --dist loadgroup --no-loadscope-reorder
 CORE := tests/kernels tests/populations tests/batch tests/results/test_physics.py \
 	tests/test_compilation.py tests/test_derivatives.py
+HABITS := tests/test_derivatives.py tests/batch/test_chunks.py tests/spectra/test_spectra.py \
+	tests/universe/test_users_functions.py
 HOOK := $(addprefix tests/interop/test_,hook.py staying.py roughness.py cobaya.py)
 CAMB1 := 1.6.6
 
-.PHONY: run test test-slow test-all test-newest test-abcmb test-camb1 lint docs figures tables benchmark
+.PHONY: run test test-slow test-untuned test-all test-newest test-abcmb test-camb1 lint docs figures tables \
+	spectra-table benchmark
 
 run: .venv/run
 	$(BIN)/herec
@@ -17,7 +20,11 @@ test: .venv/dev
 test-slow: .venv/dev
 	$(BIN)/pytest $(PARALLEL) -m slow
 
-test-all: test test-slow
+# Without tune_cpu, a user's own jit and vmap take another path.
+test-untuned: .venv/dev
+	$(BIN)/pytest $(PARALLEL) --untuned -k 'closures or (bad_row and mass) or not slow' $(HABITS)
+
+test-all: test test-slow test-untuned
 
 # Python 3.12 and later get a newer JAX: make test-newest PYTHON=python3.13
 test-newest: .venv-newest/ready
@@ -47,6 +54,9 @@ figures: .venv/dev
 
 tables: .venv/run
 	$(BIN)/python -m herec_jax.atoms.build
+
+spectra-table: .venv/dev
+	$(BIN)/python -m herec_jax.spectra.build --output herec_jax/spectra/table.npz
 
 # It runs on a GPU if JAX has one: .venv/bin/pip install "jax[cuda12]"
 benchmark: .venv/dev

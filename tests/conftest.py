@@ -5,7 +5,18 @@ import herec_jax as hr
 
 matplotlib.use("agg")
 
-hr.tune_cpu()
+
+def pytest_addoption(parser):
+    parser.addoption(
+        "--untuned", action="store_true", help="as for a user who never calls tune_cpu"
+    )
+
+
+def pytest_configure(config):
+    if config.getoption("--untuned"):
+        assert not hr.compilation.is_tuned()
+    else:
+        hr.tune_cpu()
 
 
 @pytest.hookimpl(tryfirst=True)

@@ -61,6 +61,19 @@ for size, options in ((999, dict), (998, lambda: supported(OPTIONS)), (997, dict
     assert after == before  # JAX 0.12 compiles this loop whole by itself, and older ones do not
 
 
+def test_the_option_for_loops_acts_in_both_directions():
+    """XLA accepts an option that never reaches it, so only its effect shows that it does."""
+    code = """
+from herec_jax import _backend_options
+_backend_options.install()
+loop = jax.jit(lambda x: jax.lax.fori_loop(0, 9, lambda i, x: i * jax.numpy.sin(x), x))
+for limit in (0, 10**9):
+    options = {_backend_options.NAME: f"xla_cpu_small_while_loop_byte_threshold={limit}"}
+    print("small_call" in loop.lower(jax.numpy.ones(999)).compile(options).as_text())
+"""
+    assert run(code).stdout.split() == ["False", "True"]
+
+
 def test_tuning_keeps_the_users_flags_and_survives_a_missing_option():
     code = """
 hr.compilation.OPTIONS["xla_no_such_option"] = True
