@@ -29,19 +29,6 @@ _LOWEST, _HIGHEST = PARAMETERS["h"].low, PARAMETERS["h"].high
 _TRIALS = np.geomspace(_LOWEST, _HIGHEST, 16)
 
 
-def secant_for_h(miss: Callable[[Array], Array]) -> Array:
-    """The root of `miss`, the logarithm of an angle over its target. NaN if none is in range."""
-
-    def improve(_: int, state: tuple[Array, ...]) -> tuple[Array, ...]:
-        h, last_h, last_miss, slope = state
-        now, step = miss(h), jnp.log(h / last_h)
-        slope = jnp.where(jnp.abs(step) > 1e-7, (now - last_miss) / step, slope)
-        return jnp.clip(h * jnp.exp(-now / slope), _LOWEST, _HIGHEST), h, now, slope
-
-    h, _, last_miss, _ = jax.lax.fori_loop(0, 8, improve, tuple(jnp.array([0.68, 0.68, 0.0, 0.2])))
-    return jnp.where(jnp.abs(last_miss) < 1e-9, h, jnp.nan)
-
-
 class _Scattering(NamedTuple):
     """z_star as a straight line in h."""
 

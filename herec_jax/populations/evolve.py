@@ -28,7 +28,9 @@ class Solution(NamedTuple):
     helium_ion_record: levels.Record | None
 
 
-def _hydrogen_after(helium: Track, tables: Stages, gas: Gas) -> Any:
+def _hydrogen_after(
+    helium: Track, tables: Stages, gas: Gas
+) -> tuple[tuple[Track, Track, Track | None], levels.Record, levels.Coefficients]:
     logit = helium.at(tables.helium.clock.time, tables.hydrogen.clock.time)
     return evolve_hydrogen(tables.hydrogen, gas, gas.helium * sigmoid(logit))
 

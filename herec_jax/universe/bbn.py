@@ -6,7 +6,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike
 
-from ..compilation import is_traced
+from ..compilation import is_traced, require_float64
 from ..constants import HELIUM_MASS_RATIO
 
 RANGES = {"omega_b": (0.00499, 0.04), "N_eff": (0.0, 10.05)}
@@ -54,6 +54,7 @@ def bbn_helium(omega_b: ArrayLike, N_eff: ArrayLike = 3.044) -> Array:
     For another temperature, pass omega_b (2.7255 / T_cmb)^3. Outside 0.005 <= omega_b <= 0.04 and
     0 <= N_eff <= 10, concrete values raise ValueError and traced ones give NaN.
     """
+    require_float64()
     for value, (name, (low, high)) in zip((omega_b, N_eff), RANGES.items(), strict=True):
         if not is_traced(value):
             values = np.asarray(value, float)
