@@ -11,10 +11,13 @@ from .batch import solve_batch
 from .compilation import tune_cpu
 from .equations import RateEquations, rate_equations
 from .radiation import RecombinationRadiation, recombination_radiation
+from .results.bao import BAODistances, bao_distances
 from .results.history import History
 from .results.photons import Photons
 from .settings import Helium, Hydrogen, Settings
 from .solve import solve
+from .spectra.fitted import cmb_spectra
+from .spectra.result import Spectra
 from .universe.background import hubble
 from .universe.bbn import bbn_helium
 from .universe.cosmology import Cosmology
@@ -26,6 +29,7 @@ from .universe.varying import PowerLawConstants, StepConstants
 __version__ = "0.1.0"
 
 __all__ = [
+    "BAODistances",
     "Cosmology",
     "EfficiencyTable",
     "Helium",
@@ -38,8 +42,11 @@ __all__ = [
     "RateEquations",
     "RecombinationRadiation",
     "Settings",
+    "Spectra",
     "StepConstants",
+    "bao_distances",
     "bbn_helium",
+    "cmb_spectra",
     "estimate_error",
     "h_for_theta_star",
     "hubble",

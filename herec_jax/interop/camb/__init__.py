@@ -10,9 +10,11 @@ from .runs import (
     get_transfer_functions,
     set_params,
 )
+from .spectra import exact_spectra
 
 __all__ = [
     "Calibration",
+    "exact_spectra",
     "from_camb",
     "get_background",
     "get_matter_power_interpolator",

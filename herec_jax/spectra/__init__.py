@@ -1,0 +1,1 @@
+"""The CMB's power spectra for any history, from a fit to CAMB."""

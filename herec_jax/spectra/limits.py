@@ -1,0 +1,101 @@
+"""Where the fit can be trusted: within the range of each variable, and near enough to its runs."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Bool, Float
+
+from ..results.history import History
+from .table import Table
+from .variables import Numbers, Variables, grid
+
+MOST_ERROR = 0.5  # in chi^2, as the fit itself expects it
+
+# The numbers that have a range, what a user calls each, and whether it is held as a logarithm.
+_NAMED = {
+    "tau": ("tau", False),
+    "n_s": ("n_s", False),
+    "N_eff": ("N_eff", False),
+    "m_nu": ("m_nu", False),
+    "Omega_k": ("Omega_k", False),
+    "w0": ("w0", False),
+    "wa": ("wa", False),
+    "T_cmb": ("T_cmb", True),
+    "theta_star": ("theta_star, which h sets,", True),
+    "amplitude": ("A_s exp(-2 tau)", True),
+    "baryons": ("the baryon loading at z_star, from omega_b,", True),
+    "matter": ("matter over radiation at z_star, from omega_cdm,", True),
+    "Omega_m": ("Omega_m", True),
+    "z_star": ("1 + z_star", True),
+}
+_COUNT = len(Numbers._fields)
+UNLIMITED = [i for i, name in enumerate(Numbers._fields) if name not in _NAMED]
+
+
+class Verdict(NamedTuple):
+    values: Float[Array, " limit"]
+    inside: Bool[Array, " limit"]
+    error: Float[Array, ""]  # expected, in chi^2
+
+    @property
+    def ok(self) -> Array:
+        return self.inside.all() & (self.error <= MOST_ERROR)
+
+
+def judge(table: Table, variables: Variables) -> Verdict:
+    variables = jax.lax.stop_gradient(variables)
+    values = jnp.append(variables.fitted(), variables.roughness)
+    terms = table.parts[0].regression.terms((values[:-1] - table.centre) / table.spread)
+    error = table.doubt_scale * table.doubt.variance(terms)
+    return Verdict(values, (values >= table.low) & (values <= table.high), error)
+
+
+def _shown(name: str, value: float) -> str:
+    return f"{np.exp(value) if _NAMED[name][1] else value:.4g}"
+
+
+def _label(name: str) -> str:
+    return _NAMED[name][0].partition(",")[0]
+
+
+def range_of(table: Table, name: str) -> str:
+    name = "amplitude" if name == "A_s" else name
+    i = Numbers._fields.index(name)
+    low, high = (_shown(name, float(limit[i])) for limit in (table.low, table.high))
+    return f"the fitted range of {_label(name)}, {low} to {high}"
+
+
+def _faults(table: Table, verdict: Verdict) -> Iterator[str]:
+    numbers, far = (
+        Numbers(*verdict.values[:_COUNT]),
+        np.abs(verdict.values[:-1] - table.centre) / table.spread,
+    )
+    for (name, value), inside in zip(numbers._asdict().items(), verdict.inside, strict=False):
+        if name in _NAMED and not inside:
+            yield f"{_NAMED[name][0]} = {_shown(name, value)} is outside {range_of(table, name)}"
+    if not verdict.inside[_COUNT:-1].all():
+        worst = (far[_COUNT:] * ~verdict.inside[_COUNT:-1]).argmax()
+        z = np.expm1(grid().means[worst] @ np.log(grid().y) + numbers.z_star)
+        side = "higher" if verdict.values[_COUNT + worst] > 0 else "lower"
+        yield f"x_e near z = {z:.0f} is {side} than in any history that was fitted"
+    if not verdict.inside[-1]:
+        yield "x_e has a feature that is too narrow for its height"
+    if verdict.inside.all():
+        distances = {_label(name): far[Numbers._fields.index(name)] for name in _NAMED}
+        distances["the shape of x_e"] = far[_COUNT:].max()
+        farthest = sorted(distances, key=lambda name: -distances[name])[:3]
+        yield (
+            f"{', '.join(farthest)} are together too far from the centre: the error in chi^2 "
+            f"would be about {verdict.error:.2g}, and the limit is {MOST_ERROR}"
+        )
+
+
+def explain(table: Table, verdict: Verdict, history: History) -> str:
+    """Why one concrete history is refused."""
+    return (
+        f"{'; '.join(_faults(table, verdict))}. That is for {history.cosmology}. Use "
+        "interop.camb.exact_spectra, or fit another range with python -m herec_jax.spectra.build"
+    )

@@ -1,0 +1,61 @@
+"""What goes into the CMB's spectra besides a history, and what comes out."""
+
+import equinox as eqx
+import numpy as np
+from jaxtyping import Array, ArrayLike, Bool, Float, Int
+
+from ..results.history import History
+
+HIGHEST_ELL = 8501
+NAMES = ("TT", "TE", "EE", "BB", "PP")
+
+
+class Primordial(eqx.Module):
+    """The parameters of the spectra that a history knows nothing of."""
+
+    tau: ArrayLike = 0.054
+    A_s: ArrayLike = 2.1e-9
+    n_s: ArrayLike = 0.965
+
+
+class Spectra(eqx.Module):
+    """Lensed power spectra, indexed by l. Those at l = 0 and 1 are zero.
+
+    Attributes:
+        TT: l (l + 1) C_l / 2 pi, in muK^2.
+        TE: The same.
+        EE: The same.
+        BB: The same, from lensing alone.
+        PP: [L (L + 1)]^2 C_L / 2 pi of the lensing potential.
+        ok: False if the history failed, or lies outside the fit. The spectra are then NaN.
+    """
+
+    TT: Float[Array, "*batch ell"]
+    TE: Float[Array, "*batch ell"]
+    EE: Float[Array, "*batch ell"]
+    BB: Float[Array, "*batch ell"]
+    PP: Float[Array, "*batch ell"]
+    ok: Bool[Array, "*batch"]
+
+    @property
+    def ell(self) -> Int[np.ndarray, " ell"]:
+        """0, 1, 2 and so on, for every row of a batch."""
+        return np.arange(self.TT.shape[-1])
+
+
+def require_known_perturbations(history: History) -> None:
+    """Raise ValueError unless the history is all that sets this universe apart from CAMB's."""
+    if not isinstance(history, History):
+        raise ValueError(f"expected the History that solve returns, not {type(history).__name__}")
+    if history.reionization is not None:
+        raise ValueError("the spectra add reionization from tau: give the history without it")
+    if history.cosmology.expansion is not None:
+        raise ValueError(
+            "the spectra cannot know the perturbations behind your own `expansion`: use w0, wa, "
+            "N_eff and m_nu, or put the model in CAMB and call interop.camb.get_results"
+        )
+    if history.cosmology.neutrinos is not None:
+        raise ValueError(
+            "the spectra know one light massive neutrino, `m_nu`, and not the perturbations of "
+            "`neutrinos`: set those in CAMB and call interop.camb.get_results"
+        )
