@@ -29,6 +29,9 @@ SIGNATURES = {
     camb.get_results: "params settings",
     camb.get_background: "params settings",
     camb.use_history: "history",
+    camb.exact_spectra: "history tau A_s n_s",
+    hr.cmb_spectra: "history tau A_s n_s table",
+    hr.bao_distances: "history z",
     hr.hubble: "cosmology z",
     hr.HubbleTable.__init__: "self z H",
     hr.Settings.__init__: "self helium hydrogen resolution",
@@ -95,7 +98,9 @@ def imports(path):
 
 
 def test_imports_point_one_way():
-    layers = "cli interop batch files analysis equations radiation solve results populations"
+    layers = (
+        "inference cli interop batch files analysis equations radiation solve results populations"
+    )
     layers = [*layers.split(), "transfer", "universe", "atoms"]
     for path in (ROOT / "kernels").rglob("*.py"):
         assert "herec_jax" not in set(imports(path))
