@@ -55,7 +55,7 @@ def _root(theta: Array, cosmology: Cosmology, line: _Scattering) -> Array:
         better, fails = jnp.clip(h * jnp.exp(-step), _LOWEST, _HIGHEST), jnp.isnan(step)
         return jnp.where(fails, (h + last) / 2, better), jnp.where(fails, last, h)
 
-    return jax.lax.fori_loop(0, 5, improve, (line.h, line.h))[0]
+    return jax.lax.fori_loop(0, 8, improve, (line.h, line.h))[0]
 
 
 def _guess(theta: Array, cosmology: Cosmology) -> Array:
@@ -108,20 +108,20 @@ def _h(
     near = _guess(fixed_theta, fixed)
     if is_late:
         history = solved(cosmology, near)
-        # Only through the few scatterings at low redshift.
-        slope = (
-            jax.jvp(partial(_z_star, jax.lax.stop_gradient(history)), (near,), (near,))[1] / near
-        )
+        # h acts only through the few scatterings at low redshift.
+        z_star, slope = jax.jvp(partial(_z_star, history), (near,), (jnp.ones_like(near),))
     else:
         near, _, slope = _converged(fixed_theta, fixed, partial(solved, fixed), near)
-        history = solved(cosmology, near)
-    line, cosmology = _Scattering(near, _z_star(history, near), slope), history.cosmology
+        z_star = _z_star(history := solved(cosmology, near), near)
+    line, cosmology = _Scattering(near, z_star, jax.lax.stop_gradient(slope)), history.cosmology
     root = _root(*jax.lax.stop_gradient((theta, cosmology, line)))
 
     def miss(theta: Array, h: Array) -> Array:
         return _miss(theta, cosmology, h, line.at(h))
 
     found = history.ok & (jnp.abs(miss(theta, root)) < 1e-9)
+    if not physics.helium:  # in very thin gas, light last scatters before helium has recombined
+        found &= history.x_HII(z_star) < 0.8
     found &= validity.sanitize(cosmology.replace(h=root))[1] & (is_late | (abs(root - near) < 1e-5))
     theta, root = jnp.where(found, theta, 0.01), jnp.where(found, root, history.cosmology.h)
     return jnp.where(found, implicit(partial(miss, theta), root), jnp.nan)
@@ -145,7 +145,8 @@ def h_for_theta_star(
 ) -> Array:  # fmt: skip
     """The h at which `cosmology` has this `History.theta_star`, in radians. Its own h is ignored.
 
-    If no h in range does, concrete input raises ValueError and traced input gives NaN.
+    If no h in range does, concrete input raises ValueError and traced input gives NaN. So does
+    traced input whose gas is so thin that hydrogen is still 80% ionized at z_star.
     """
     cosmology, theta = one_cosmology(cosmology), jnp.asarray(theta_star, float)
     if cosmology.expansion is not None:
@@ -154,6 +155,8 @@ def h_for_theta_star(
         raise ValueError(f"theta_star has shape {theta.shape}: use jax.vmap")
     physics = physics_of(cosmology)._replace(helium=_may_be_early(cosmology))
     h = _h(theta, cosmology, settings, stages(settings), physics, _is_late(cosmology, physics))
+    if not is_traced(h) and jnp.isnan(h) and theta < 0.5:  # again, with no short cuts
+        h = _h(theta, cosmology, settings, stages(settings), physics_of(cosmology), False)
     if not is_traced(h) and jnp.isnan(h):
         solve(cosmology.replace(h=0.68), settings)  # raises if the fault lies elsewhere
         hint = f"; did you mean {theta / 100:g}?" if 0.5 < theta < 2 else ""

@@ -16,6 +16,9 @@ import herec_jax as hr
         {"h": 1.1, "m_e_ratio": 1.1},
         {"h": 0.9, "Yp": 0.7, "omega_b": 0.1, "T_cmb": 1.5},
         pytest.param({"h": 0.45, "Omega_k": 0.02}, marks=pytest.mark.slow),
+        pytest.param(
+            {"h": 1.2, "omega_b": 0.002, "T_cmb": 4, "omega_cdm": 1}, marks=pytest.mark.slow
+        ),
         pytest.param({"h": 1.1, "omega_cdm": 0.6, "w0": -0.3, "wa": 1}, marks=pytest.mark.slow),
     ],
 )
