@@ -40,10 +40,10 @@ def fixed_field(text):
 
 
 def free_form(count):
-    """Changes of x_e at evenly spaced redshifts, with none at z = 500 or 1700, or beyond."""
-    nodes = np.linspace(500, 1700, count + 2)
-    priors = {f"dx_{z:.0f}": Normal(0.0, 0.03) for z in nodes[1:-1]}
-    return priors, lambda point: (nodes, jnp.array([0, *(point[name] for name in priors), 0]))
+    """Changes of x_e between z = 500 and 1700. Two more rows of 0 let each end die out gently."""
+    nodes = 500 + 1200 / (count + 1) * np.arange(-2, count + 4)
+    priors = {f"dx_{z:.0f}": Normal(0.0, 0.03) for z in nodes[3:-3]}
+    return priors, lambda point: (nodes, jnp.pad(jnp.array([point[name] for name in priors]), 3))
 
 
 def main(arguments=None):

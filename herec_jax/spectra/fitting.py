@@ -133,6 +133,7 @@ def fit(runs: Sequence[Run], steps: int = 100) -> tuple[dict[str, Any], dict[str
     found = [find(run.universe.history(), run.universe.primordial, centre) for run in runs]
     limited = np.array([np.append(row.fitted(), row.roughness) for row in found])
     values, margin = limited[:, :-1], 0.02 * np.ptp(limited, axis=0)
+    margin[Numbers._fields.index("n_s")] *= 12  # the logarithms are all but linear in it
     low, high = limited.min(0) - margin, limited.max(0) + margin
     low[UNLIMITED], high[UNLIMITED] = -np.inf, np.inf
     points = ((values - values[0]) / values.std(0)).astype(np.float32)

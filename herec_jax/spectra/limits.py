@@ -13,6 +13,7 @@ from .table import Table
 from .variables import Numbers, Variables, grid
 
 MOST_ERROR = 0.5  # in chi^2, as the fit itself expects it
+_ROUGHEST = 0.004  # a narrow bump of this roughness costs about as much
 
 # The numbers that have a range, what a user calls each, and whether it is held as a logarithm.
 _NAMED = {
@@ -50,7 +51,8 @@ def judge(table: Table, variables: Variables) -> Verdict:
     values = jnp.append(variables.fitted(), variables.roughness)
     terms = table.parts[0].regression.terms((values[:-1] - table.centre) / table.spread)
     error = table.doubt_scale * table.doubt.variance(terms)
-    return Verdict(values, (values >= table.low) & (values <= table.high), error)
+    inside = (values >= table.low) & (values <= jnp.asarray(table.high).at[-1].set(_ROUGHEST))
+    return Verdict(values, inside, error)
 
 
 def _shown(name: str, value: float) -> str:
