@@ -21,6 +21,8 @@ def missed(
     """The redshift of each step, and the share of the heat or ionization that it gets wrong.
 
     That is against what the gas has already, plus all that is deposited within half an e-fold.
+    The steps are in ln T_m, so heat that multiplies T_m within a step is wrong too, by about a
+    fifth of the fourth difference.
     """
     cosmology, zone = jax.lax.stop_gradient((cosmology, jax.tree.map(lambda x: x[0], zones)))
     gas, nodes = (
@@ -41,4 +43,6 @@ def missed(
     true, seen = width * rates[..., 4:].mean(-1), width * (rates[..., :4] @ _CUBIC)
     held = jnp.stack([jnp.exp(log_ratio - time), x_HII])
     nearby = jnp.maximum(jnp.abs(true), jnp.abs(seen)) @ (abs(time - time[:, None]) < 0.5)
-    return z[:, 1], jnp.nan_to_num(jnp.abs(true - seen) / (held + nearby)).max(0)
+    shares = jnp.nan_to_num(jnp.abs(true - seen) / (held + nearby)).max(0)
+    jolts = jnp.abs(jnp.diff(zone.temperature.value, 4)) / 5
+    return z[:, 1], jnp.maximum(shares, jnp.pad(jnp.nan_to_num(jolts), (1, 0)))
