@@ -129,7 +129,7 @@ def fit(runs: Sequence[Run], steps: int = 100) -> tuple[dict[str, Any], dict[str
     centre = eqx.filter_jit(lambda h: scatterings(h, numbers_of(h, first.primordial)))(
         first.history()
     )
-    find = eqx.filter_jit(variables_of)
+    find = jax.jit(variables_of)
     found = [find(run.universe.history(), run.universe.primordial, centre) for run in runs]
     limited = np.array([np.append(row.fitted(), row.roughness) for row in found])
     values, margin = limited[:, :-1], 0.02 * np.ptp(limited, axis=0)

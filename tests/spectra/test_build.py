@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 import herec_jax as hr
-from herec_jax.spectra import build, runs, table
+from herec_jax.spectra import build, limits, runs, table
 from herec_jax.spectra.draws import Design, Run, draw
 from herec_jax.spectra.noise import chi_squared
 from herec_jax.spectra.result import NAMES
@@ -31,9 +31,10 @@ def test_a_table_about_another_centre_predicts_what_it_was_fitted_to(tmp_path, m
 
     def gather(folder, design, count, processes):
         universes = [draw(design, index) for index in range(count)]
-        found = [np.stack([getattr(spectra(u), name) for name in NAMES]) for u in universes]
+        found = [np.stack([vars(s)[name] for name in NAMES]) for s in map(spectra, universes)]
         return [Run(*run) for run in zip(universes, found, found, strict=True)]
 
+    monkeypatch.setattr(limits, "_ROUGHEST", 1.0)  # CAMB would take every ripple
     monkeypatch.setattr(runs, "gather", gather)
     path = tmp_path / "table.npz"
     build.main(f"--output {path} --runs 150 --centre Yp=0.26 n_s=0.95 --widen 0.25".split())
