@@ -241,14 +241,14 @@ transfer_matterpower(1) = power.dat
 """
 
 
-def test_an_ini_file_runs_on_the_history_in_use(heavy, tmp_path):
+def test_an_ini_file_is_read_onto_the_history_in_use_and_not_run_on_recfast(heavy, tmp_path):
     def baryons():
-        camb.run_ini(str(path), no_validate=True)
-        return np.loadtxt(tmp_path / "run_transfer.dat")[:, 2]
+        results = camb.get_transfer_functions(camb.read_ini(str(path), no_validate=True))
+        return results.get_matter_transfer_data().transfer_data[2, -20:, 0].copy()
 
     (path := tmp_path / "run.ini").write_text(INI.format(root=tmp_path / "run"))
     with ours.use_history(heavy):
         inside = baryons()
-        expected = camb.get_transfer_functions(camb.read_ini(str(path), no_validate=True))
-    assert_allclose(inside, expected.get_matter_transfer_data().transfer_data[2, :, 0], rtol=1e-4)
-    assert abs(baryons()[-20:] / inside[-20:] - 1).max() > 0.005
+        with pytest.raises(ValueError, match="run_ini cannot"):
+            camb.run_ini(str(path), no_validate=True)
+    assert abs(baryons() / inside - 1).max() > 0.005

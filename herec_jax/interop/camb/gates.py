@@ -6,7 +6,6 @@ methods need no listing, since they all come through here or find the history al
 
 import ctypes
 import importlib.util
-import os
 from collections.abc import Callable
 from functools import cache, partial, wraps
 from types import SimpleNamespace
@@ -15,11 +14,10 @@ from typing import Any
 import camb
 import numpy as np
 from camb.baseconfig import camblib
-from camb.recombination import Recfast
 
 from . import choice
 from .acoustic_scale import with_our_history
-from .layout import calc_of, layout, recfast_methods, unusable
+from .layout import calc_of, layout, unusable
 from .model import (
     Recipe,
     Source,
@@ -113,38 +111,15 @@ def _with_history_kept(stock: Callable) -> Callable:
 
 
 def _gate_ini_files() -> None:
-    """`run_ini` makes its parameters in Fortran, so there Recfast's `Init` swaps itself for ours.
-
-    The callback is made of C functions alone. No signal's handler can run in it, and be lost.
-    """
-    name, pointer = "__camb_MOD_camb_runinifile", ctypes.c_void_p
-    stock, (methods, init) = camblib[name], recfast_methods()
-    assign = ctypes.CFUNCTYPE(None, pointer, pointer)(
-        ("__handles_MOD_f2003class_setallocatable", camblib), ((1, "place"), (1, "model"))
-    )
+    """`run_ini` makes its parameters in Fortran, where we cannot safely reach them."""
+    name = "__camb_MOD_camb_runinifile"
+    stock = camblib[name]
     stock.restype = ctypes.c_bool
 
     def gated(path: Any, length: Any) -> bool:
-        if choice.imposed() is None:
-            return stock(path, ctypes.byref(length))
-        with choice.turn():
-            params = camb.read_ini(os.fsdecode(path.value), no_validate=True)
-            if not isinstance(params.Recomb, Recfast):
-                raise ValueError("inside use_history, an .ini file must ask for Recfast")
-            params = choice.on_history(CAMBdata(), params)
-            boost = params.Accuracy.TimeStepBoost
-            _resolve(params)
-            if boost != params.Accuracy.TimeStepBoost:
-                raise ValueError("x_e needs shorter steps than run_ini takes: use get_results")
-            swap = ctypes.CFUNCTYPE(None, pointer)(
-                partial(assign, model=params.Recomb.fortran_self)
-            )
-            original = methods[init]
-            try:
-                methods[init] = ctypes.cast(swap, pointer).value
-                return stock(path, ctypes.byref(length))
-            finally:
-                methods[init] = original
+        if choice.imposed() is not None:
+            raise ValueError("run_ini cannot take our history: use get_results(read_ini(...))")
+        return stock(path, ctypes.byref(length))
 
     setattr(camblib, name, gated)
 
