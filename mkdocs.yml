@@ -11,7 +11,9 @@ nav:
   - Beyond the standard model: extensions.md
   - Rate equations: equations.md
   - Recombination radiation: radiation.md
-  - Other codes and inference: other_codes.md
+  - CMB spectra: spectra.md
+  - Posteriors: inference.md
+  - Other codes: other_codes.md
   - Command line: command_line.md
   - Other codes' files: files.md
   - Troubleshooting: troubleshooting.md

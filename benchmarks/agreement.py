@@ -55,7 +55,7 @@ show(
     theirs["visibility"] / peak,
     relative=False,
 )
-omega_b, N_eff = (x.ravel() for x in np.meshgrid(np.linspace(0.017, 0.028), np.linspace(2, 4.5)))
+omega_b, N_eff = (x.ravel() for x in np.meshgrid(np.linspace(0.005, 0.04), np.linspace(0.05, 10)))
 show(
     "bbn_helium, absolute",
     hr.bbn_helium(omega_b, N_eff),

@@ -56,7 +56,7 @@ class Doubt(NamedTuple):
         whitening = solve_triangular(factor, np.eye(runs), lower=True)
         plane = whitening @ matrix[:runs, runs:]
         factor = np.linalg.qr(np.vstack([plane, np.sqrt(-matrix[runs:, runs:])]), mode="r")
-        return cls(noise, whitening, plane, np.linalg.inv(factor.T))
+        return cls(noise, whitening, plane, np.linalg.inv(np.transpose(factor)))
 
     def variance(self, terms: Float[Array, " term"]) -> Float[Array, ""]:
         near = terms[: len(self.plane)] @ self.whitening.T

@@ -73,7 +73,6 @@ def test_the_estimate_is_near_the_error_against_a_far_finer_solve():
         for era, limits in eras.items():
             z = np.geomspace(*limits, 900)
             ratio = abs(ours.x_e(z) / true.x_e(z) - 1).max() / estimates[era]
-            print(era, ratio, estimates[era])
             assert 0.5 < ratio < 1.25
         assert estimates["helium_ion"] > 1e-3  # Saha's equation
     transfer = hr.Settings(hr.Helium(he_ii="transfer"))

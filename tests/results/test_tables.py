@@ -141,7 +141,7 @@ def test_a_burst_of_heat_between_the_steps_is_refused():
         def heat(z, x_e):
             return 0.0, 0.0, 1e-19 / width * bump(z, 20.0, width)
 
-        return hr.solve(C(deposition=heat), CHEAP)
+        return hr.solve(C(deposition=heat))
 
     with pytest.raises(
         ValueError, match=r"do not resolve the energy deposited near z = (1[6-9]|2)"
