@@ -121,6 +121,7 @@ def test_effective_rates_obey_detailed_balance(atom):
     assert_allclose(flow, flow.transpose(0, 2, 1), rtol=1e-7)
 
 
+@pytest.mark.slow
 def test_shipped_tables_are_what_the_code_builds():
     rates = fold(helium.blocks(build.HELIUM_SHELLS), tables.HELIUM_TEMPERATURES[5])[0]
     for name, values in rates._asdict().items():
