@@ -1,11 +1,15 @@
 """Fit the spectra again: python -m herec_jax.spectra.build --help. It needs the `refit` extra."""
 
 import argparse
+import json
 import os
 from collections.abc import Sequence
 from pathlib import Path
 
+import numpy as np
+
 from .. import __version__
+from ..files.output import whole
 from . import runs, table
 from .draws import Design, central
 from .fitting import FEWEST_RUNS, fit
@@ -45,7 +49,9 @@ def main(arguments: Sequence[str] | None = None) -> None:
         parser.error(str(error))
     arrays, errors = fit(made)
     record = runs.provenance(design) | {"herec_jax": __version__, "runs": args.runs} | errors
-    table.save(args.output, arrays, record)
+    with whole(args.output) as temporary, temporary.open("wb") as file:
+        text = json.dumps(record | {"format": table.FORMAT_VERSION})
+        np.savez_compressed(file, record=text, **arrays)
     print(f"wrote {args.output}: {record}")
 
 

@@ -11,6 +11,7 @@ import camb
 import numpy as np
 from tqdm import tqdm
 
+from ..files.output import whole
 from ..interop.camb.spectra import ACCURACY, run_camb
 from ..universe.cosmology import Cosmology
 from .draws import Design, Ripple, Run, Universe, draw
@@ -41,10 +42,8 @@ def _make(folder: Path, design: Design, index: int) -> None:
         for name, accuracy in settings.items()
     }
     arrays |= universe.cosmology.numbers() | vars(universe.ripple) | vars(universe.primordial)
-    partial = _path(folder, index).with_suffix(".partial")
-    with partial.open("wb") as file:
+    with whole(_path(folder, index)) as temporary, temporary.open("wb") as file:
         np.savez(file, **arrays)
-    partial.replace(_path(folder, index))
 
 
 def _read(path: Path) -> Run:

@@ -35,13 +35,6 @@ class Table(NamedTuple):
     doubt_scale: Float[Array, ""]  # from the process's variance to an error in chi^2
 
 
-def save(path: Path, arrays: dict[str, Any], record: dict[str, Any]) -> None:
-    partial = path.with_suffix(".partial")
-    with partial.open("wb") as file:
-        np.savez_compressed(file, record=json.dumps(record | {"format": FORMAT_VERSION}), **arrays)
-    partial.replace(path)
-
-
 def provenance(path: str | Path = BUILT_IN) -> dict[str, Any]:
     """The version and settings of the CAMB that made a table, its design, and its errors."""
     with np.load(path) as file:
