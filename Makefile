@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 PARALLEL := -n 2 --dist loadgroup --no-loadscope-reorder
-CORE := tests/kernels tests/populations tests/batch tests/results/test_physics.py \
+CORE := tests/kernels tests/equations/test_solver.py tests/batch tests/results/test_physics.py \
 	tests/test_compilation.py tests/test_derivatives.py
 HABITS := tests/test_derivatives.py tests/batch/test_chunks.py tests/spectra/test_spectra.py \
 	tests/universe/test_users_functions.py

@@ -11,7 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 from speed import POINT, seconds, x_e
 
-from herec_jax.populations import track
+from herec_jax.evolution import track
 
 
 def by_diffeqsolve(turn, past, inputs):

@@ -1,39 +1,74 @@
-"""Modules that programs and pickles may know by an earlier name."""
+"""Modules and names that programs and pickles may know from an earlier release."""
 
 import sys
+from functools import partial
 from importlib import import_module
 from importlib.abc import Loader, MetaPathFinder
 from importlib.machinery import ModuleSpec
 from types import ModuleType
+from typing import Any
 
 _PLACES = {
     "universe": "background clumping cosmology expansion validity",
     "results": "history photons thomson",
     "batch": "sweep",
     "files": "output interop.conventions interop.cosmorec interop.ini interop.tables interop.text",
+    "tables": "populations.clock transfer.channels transfer.grid",
+    "evolution": """populations.balance populations.electrons populations.evolve populations.helium
+        populations.hydrogen populations.saha""",
 }
+# Each is the very same module as that to which it points.
 MOVED = {
     f"herec_jax.{old}": f"herec_jax.{package}.{old.rpartition('.')[2]}"
     for package, modules in _PLACES.items()
     for old in modules.split()
 }
+# The modules among which the names of each are now shared.
+_SPLIT = {
+    "populations": "",
+    "populations.effective": "equations.vector_field",
+    "populations.gas": "evolution.gas",
+    "populations.network": "evolution.levels",
+    "populations.ode": "equations.solver",
+    "populations.stage": "tables.stages",
+    "populations.track": "evolution.track",
+    "transfer": "",
+    "transfer.field": "evolution.transfer.field",
+    "transfer.isolated": "evolution.transfer.isolated",
+    "transfer.radiation": "evolution.transfer.model",
+    "transfer.sobolev": "evolution.transfer.sobolev",
+}
+SPLIT = {
+    f"herec_jax.{old}": [f"herec_jax.{new}" for new in modules.split()]
+    for old, modules in _SPLIT.items()
+}
+RENAMED: dict[str, dict[str, str]] = {}
+
+
+def moved_attribute(module: str, name: str) -> Any:
+    """For a module's `__getattr__`: what it had under this name in an earlier release."""
+    if f"{module}.{name}" in MOVED.keys() | SPLIT.keys():
+        return import_module(f"{module}.{name}")
+    today = RENAMED.get(module, {}).get(name, name)
+    for place in SPLIT.get(module, [module]):
+        if today in (names := vars(import_module(place))):
+            return names[today]
+    raise AttributeError(f"module {module!r} has no attribute {name!r}")
 
 
 class _Aliases(MetaPathFinder, Loader):
-    """Import by an earlier name gives the very same module, and only when it is asked for."""
+    """Imports by an earlier name, and only when it is asked for."""
 
     def find_spec(self, fullname: str, path: object, target: object = None) -> ModuleSpec | None:
-        return ModuleSpec(fullname, self) if fullname in MOVED else None
+        if fullname in MOVED or fullname in SPLIT:
+            return ModuleSpec(fullname, self, is_package=SPLIT.get(fullname) == [])
+        return None
 
     def exec_module(self, module: ModuleType) -> None:
-        sys.modules[module.__name__] = import_module(MOVED[module.__name__])
-
-
-def moved_attribute(package: str, name: str) -> ModuleType:
-    """For a package's `__getattr__`."""
-    if f"{package}.{name}" not in MOVED:
-        raise AttributeError(f"module {package!r} has no attribute {name!r}")
-    return import_module(f"{package}.{name}")
+        if module.__name__ in MOVED:
+            sys.modules[module.__name__] = import_module(MOVED[module.__name__])
+        else:
+            vars(module)["__getattr__"] = partial(moved_attribute, module.__name__)
 
 
 sys.meta_path.append(_Aliases())

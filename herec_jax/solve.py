@@ -11,9 +11,9 @@ from jax.core import Tracer
 from jaxtyping import Array
 
 from .compilation import compiled, is_traced, row_by_row
-from .populations.evolve import evolve, evolve_hydrogen_alone
-from .populations.gas import Gas
-from .populations.stage import Stages, stages
+from .evolution.evolve import evolve, evolve_hydrogen_alone
+from .evolution.gas import Gas
+from .tables.stages import Stages, stages
 from .results import sources
 from .results.history import History, Zone
 from .settings import Settings

@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import herec_jax as hr
-from herec_jax.populations.clock import helium_clock, hydrogen_clock
+from herec_jax.tables.clock import helium_clock, hydrogen_clock
 
 
 @pytest.mark.slow

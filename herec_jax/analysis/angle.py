@@ -17,7 +17,7 @@ from jaxtyping import Array, ArrayLike
 from herec_kernels import implicit, varying_like
 
 from ..compilation import compiled, is_traced
-from ..populations.stage import Stages, stages
+from ..tables.stages import Stages, stages
 from ..results.distances import distance, horizon
 from ..results.history import History, electrons
 from ..settings import Settings

@@ -6,7 +6,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
-from ..populations.gas import Gas
+from ..evolution.gas import Gas
 from ..settings import RESOLUTION_RANGE, Settings
 from ..solve import solve
 from ..universe.cosmology import Cosmology

@@ -15,7 +15,7 @@ from jax.sharding import Mesh, NamedSharding, PartitionSpec
 from tqdm.auto import tqdm
 
 from ..compilation import compiled, inside_jit, is_traced
-from ..populations.stage import Stages, stages
+from ..tables.stages import Stages, stages
 from ..results.history import History
 from ..settings import Settings
 from ..solve import Physics, as_arrays, physics_of, solve_with

@@ -8,7 +8,7 @@ import jax
 import numpy as np
 from jax.experimental import multihost_utils
 
-from ..populations.stage import Stages
+from ..tables.stages import Stages
 
 _CPU_MEMORY = 2e9  # bytes
 _CPU_ROWS = (16, 4, 1)  # a core solves them one by one, so more would only save on calls

@@ -29,7 +29,7 @@ from ..files.angles import Fields, varied
 from ..files.output import check_writable, whole
 from ..files.tables import Chain, SweepTable
 from ..files.text import is_numeric, to_number
-from ..populations.stage import stages
+from ..tables.stages import stages
 from ..results import thomson
 from ..results.history import History
 from ..settings import Settings

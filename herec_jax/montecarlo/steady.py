@@ -6,11 +6,11 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
-from ..populations.track import march
+from ..evolution.track import march
 from ..settings import Helium
-from ..transfer.channels import helium_channels
-from ..transfer.field import Field, build_field
-from ..transfer.radiation import Constants, Plasma, Spectrum
+from ..tables.channels import helium_channels
+from ..evolution.transfer.field import Field, build_field
+from ..evolution.transfer.model import Constants, Plasma, Spectrum
 from .medium import Medium
 
 _STEP, _STEPS = 0.004, 250  # one e-fold: many times what a photon takes to cross the grid

@@ -19,7 +19,7 @@ from ..atoms import tables
 from ..atoms.atom import HELIUM, HYDROGEN, Element
 from ..atoms.hydrogenic import ground_cross_section
 from ..atoms.levels import HELIUM_LEVELS, HYDROGEN_LEVELS
-from ..transfer.radiation import photon_states
+from ..evolution.transfer.model import photon_states
 from .cascade import tabulated
 from .grid import Grid
 from .medium import FIRST_TIME, Medium, drift

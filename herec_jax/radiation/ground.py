@@ -15,9 +15,9 @@ from jaxtyping import Array, Float
 from .. import constants as const
 from ..atoms import two_photon
 from ..atoms.levels import HELIUM_LEVELS
-from ..populations.network import Record
-from ..transfer.field import Field, Instant
-from ..transfer.radiation import Constants, Table
+from ..evolution.levels import Record
+from ..evolution.transfer.field import Field, Instant
+from ..evolution.transfer.model import Constants, Table
 from .grid import Cumulative, boxes
 
 _CUT = 0.9  # of Lyman-alpha's energy

@@ -9,9 +9,9 @@ from jaxtyping import Array, Float
 
 from .. import constants as const
 from ..atoms.tables import classical_case_b
-from ..populations.clock import START, hydrogen_clock
-from ..populations.gas import Gas
-from ..populations.stage import LAST_TRANSFER
+from ..tables.clock import START, hydrogen_clock
+from ..evolution.gas import Gas
+from ..tables.stages import LAST_TRANSFER
 from ..results.state import State, Zone, mean_state
 
 Times = Float[Array, " time"]

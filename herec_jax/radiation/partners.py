@@ -14,7 +14,7 @@ import numpy as np
 from jaxtyping import Array, ArrayLike, Complex, Float
 
 from ..atoms.atom import Atom
-from ..transfer.field import Field
+from ..evolution.transfer.field import Field
 from .grid import Grid, resampling
 
 _HIGHEST_SHELL = 4  # the photons of those above, which feed under 2% of 2p, are not moved

@@ -11,13 +11,13 @@ from jaxtyping import Array, ArrayLike, Complex, Float
 from ..atoms import emission, tables
 from ..atoms.atom import HYDROGEN, ION_ENERGY, Atom, helium_atom, helium_ion, hydrogen_atom
 from ..atoms.levels import HELIUM_LEVELS, HYDROGEN_LEVELS, quantum_concentration
-from ..populations.clock import START
-from ..populations.evolve import Solution
-from ..populations.gas import Gas
-from ..populations.network import Record
-from ..populations.stage import Stage, Stages, kept, stages
+from ..tables.clock import START
+from ..evolution.evolve import Solution
+from ..evolution.gas import Gas
+from ..evolution.levels import Record
+from ..tables.stages import Stage, Stages, kept, stages
 from ..settings import Settings
-from ..transfer.field import Field
+from ..evolution.transfer.field import Field
 from . import feedback, ground
 from .cascade import Cascade, build_cascade, to_currents
 from .grid import BIN_EDGES, Cumulative, Grid, resampling

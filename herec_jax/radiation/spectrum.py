@@ -13,9 +13,9 @@ from herec_kernels import hermite, slopes
 from .. import constants as const
 from ..compilation import compiled, is_traced
 from ..errors import unknown
-from ..populations.evolve import evolve
-from ..populations.gas import Gas
-from ..populations.stage import Stages, stages
+from ..evolution.evolve import evolve
+from ..evolution.gas import Gas
+from ..tables.stages import Stages, stages
 from ..results.photons import each_row
 from ..results.state import Zone
 from ..settings import Settings

@@ -14,11 +14,11 @@ from .. import constants as const
 from ..atoms.levels import HYDROGEN_LEVELS, Level, helium_levels
 from ..compilation import compiled
 from ..errors import unknown
-from ..populations.clock import START
-from ..populations.evolve import evolve, follow
-from ..populations.gas import Gas
-from ..populations.network import Record
-from ..populations.stage import Stage, Stages, helium_stage, stages
+from ..tables.clock import START
+from ..evolution.evolve import evolve, follow
+from ..evolution.gas import Gas
+from ..evolution.levels import Record
+from ..tables.stages import Stage, Stages, helium_stage, stages
 from ..settings import Helium, Settings
 from ..universe import background, validity
 from ..universe.cosmology import Cosmology

@@ -5,8 +5,8 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from ..populations.clock import START, hydrogen_clock
-from ..populations.gas import Gas
+from ..tables.clock import START, hydrogen_clock
+from ..evolution.gas import Gas
 from ..universe.cosmology import Cosmology
 from .state import Zone
 

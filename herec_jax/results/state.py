@@ -7,10 +7,10 @@ import jax.numpy as jnp
 from jax.nn import sigmoid
 from jaxtyping import Array, Float
 
-from ..populations.clock import helium_clock, helium_ion_clock, hydrogen_clock
-from ..populations.gas import Gas
-from ..populations.saha import helium_iii_logit
-from ..populations.track import Track
+from ..tables.clock import helium_clock, helium_ion_clock, hydrogen_clock
+from ..evolution.gas import Gas
+from ..evolution.saha import helium_iii_logit
+from ..evolution.track import Track
 from ..universe.cosmology import Cosmology
 
 

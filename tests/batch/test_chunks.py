@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import herec_jax as hr
 from herec_jax.batch import layout
-from herec_jax.populations.stage import stages
+from herec_jax.tables.stages import stages
 
 FAST, Z = hr.Settings.fast(), np.array([[1900.0, 1100.0], [500.0, 0.0]])
 

@@ -10,16 +10,16 @@ from scipy.stats import norm
 import herec_jax as hr
 from herec_jax.atoms import two_photon
 from herec_jax.atoms.atom import helium_atom, helium_ion, hydrogen_atom
-from herec_jax.populations.clock import START
-from herec_jax.populations.gas import Gas
-from herec_jax.populations.hydrogen import evolve_hydrogen
-from herec_jax.populations.network import Record
-from herec_jax.populations.stage import helium_ion_stage, helium_stage, hydrogen_stage
+from herec_jax.tables.clock import START
+from herec_jax.evolution.gas import Gas
+from herec_jax.evolution.hydrogen import evolve_hydrogen
+from herec_jax.evolution.levels import Record
+from herec_jax.tables.stages import helium_ion_stage, helium_stage, hydrogen_stage
 from herec_jax.radiation import ground
 from herec_jax.radiation.grid import Grid
 from herec_jax.radiation.partners import build_partners
 from herec_jax.solve import as_arrays
-from herec_jax.transfer.radiation import Constants, Plasma
+from herec_jax.evolution.transfer.model import Constants, Plasma
 
 GRID = Grid.at(1.0)
 X = np.exp(GRID.log_x)

@@ -17,9 +17,9 @@ from herec_jax.atoms import build, emission, hydrogen
 from herec_jax.atoms.hydrogenic import dipole_rate
 from herec_jax.atoms.levels import HYDROGEN_LEVELS
 from herec_jax.cli import main
-from herec_jax.populations.evolve import evolve
-from herec_jax.populations.gas import Gas
-from herec_jax.populations.stage import stages
+from herec_jax.evolution.evolve import evolve
+from herec_jax.evolution.gas import Gas
+from herec_jax.tables.stages import stages
 from herec_jax.radiation import cascade, feedback, ground, medium, sources, spectrum
 from herec_jax.radiation.grid import Grid
 from herec_jax.solve import as_arrays

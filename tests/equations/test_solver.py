@@ -6,9 +6,9 @@ import pytest
 from numpy.testing import assert_allclose
 
 from herec_jax.atoms.atom import hydrogen_atom
-from herec_jax.populations.network import build_network
-from herec_jax.populations.ode import Balance, BalanceBDF, RateEquation
-from herec_jax.populations.saha import saha_logit
+from herec_jax.evolution.levels import build_network
+from herec_jax.equations.solver import Balance, BalanceBDF, RateEquation
+from herec_jax.evolution.saha import saha_logit
 
 
 def test_solver_converges_at_fourth_order_to_a_stock_diffrax_solver():

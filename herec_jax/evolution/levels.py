@@ -14,7 +14,7 @@ from jaxtyping import Array, ArrayLike, Float
 from herec_kernels import solve_symmetric, stored
 
 from ..atoms.atom import Atom
-from ..transfer.radiation import Plasma, Radiation, Scalar, Spectrum, Trial
+from .transfer.model import Plasma, Radiation, Scalar, Spectrum, Trial
 
 Levels = Float[Array, " level"]
 _FIRST = np.array([[True], [False]])  # of two vectors

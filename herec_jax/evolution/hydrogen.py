@@ -12,15 +12,15 @@ from herec_kernels import Ring
 from .. import constants as const
 from ..atoms import tables
 from ..atoms.atom import HYDROGEN
-from ..transfer.radiation import Plasma
+from .transfer.model import Plasma
 from ..universe import background, injection
 from . import electrons
-from . import network as levels
+from . import levels
 from .balance import BDF4, advance_pair, extrapolate, ionization_balance
-from .clock import START
+from ..tables.clock import START
 from .gas import Deposit, Gas, per_atom
 from .saha import saha_logit
-from .stage import HydrogenStage
+from ..tables.stages import HydrogenStage
 from .track import Track, march, track
 
 # Of the logit of H II / H, ln(T_m / T_gamma), and any He II that injected energy has made.

@@ -13,7 +13,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from .. import constants as const
+from ... import constants as const
 
 Table = Array | np.ndarray  # built in NumPy, and then moved to the device
 Scalar = Float[Array, ""]

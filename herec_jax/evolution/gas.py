@@ -14,7 +14,7 @@ from jaxtyping import Array, ArrayLike, Float
 from herec_kernels import newton
 
 from .. import constants as const
-from ..transfer.radiation import Constants
+from .transfer.model import Constants
 from ..universe import background, injection
 from ..universe.cosmology import Cosmology
 

@@ -6,8 +6,8 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from ..atoms.atom import Atom
-from .radiation import Constants, Plasma, Radiation, Spectrum, Table, Trial, photon_states
+from ...atoms.atom import Atom
+from .model import Constants, Plasma, Radiation, Spectrum, Table, Trial, photon_states
 
 Levels = Float[Table, " level"]
 

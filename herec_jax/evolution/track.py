@@ -11,9 +11,9 @@ from jaxtyping import Array, Float
 
 from herec_kernels import Ring, hermite, varying_like
 
-from ..transfer.radiation import Table
+from .transfer.model import Table
 from .balance import BDF4
-from .clock import START, Clock
+from ..tables.clock import START, Clock
 
 
 class Track(NamedTuple):

@@ -5,13 +5,13 @@ from typing import Any, NamedTuple
 from jax.nn import sigmoid
 from jaxtyping import Array, Float
 
-from ..transfer.radiation import Plasma
-from . import network as levels
-from .clock import START
+from .transfer.model import Plasma
+from . import levels
+from ..tables.clock import START
 from .gas import Gas
 from .helium import evolve_helium, evolve_helium_ion, helium_in_equilibrium
 from .hydrogen import evolve_hydrogen
-from .stage import Stage, Stages
+from ..tables.stages import Stage, Stages
 from .track import Track, march
 
 

@@ -12,7 +12,7 @@ from jaxtyping import Array, Float, Int
 
 from herec_kernels import push
 
-from .balance import Balance, ionization_balance, pull, settle, shift
+from ..evolution.balance import Balance, ionization_balance, pull, settle, shift
 
 __all__ = ["Balance", "BalanceBDF", "RateEquation", "ionization_balance"]
 

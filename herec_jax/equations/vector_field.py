@@ -11,14 +11,14 @@ from herec_kernels import hermite, slopes
 
 from ..atoms.atom import HELIUM, HYDROGEN
 from ..atoms.levels import HYDROGEN_LEVELS
-from ..transfer.radiation import photon_states
+from ..evolution.transfer.model import photon_states
 from ..universe import background, injection
-from . import electrons
-from .clock import START
-from .evolve import Solution
-from .gas import Gas, per_atom
-from .network import Coefficients
-from .stage import Stages
+from ..evolution import electrons
+from ..tables.clock import START
+from ..evolution.evolve import Solution
+from ..evolution.gas import Gas, per_atom
+from ..evolution.levels import Coefficients
+from ..tables.stages import Stages
 
 # -ln x_HII, x_HeI and ln(T_m / T). Each is small while it is stiff. With x_HII or T_m themselves,
 # their rounding times the stiffness would keep a solver's Newton iterations from converging.

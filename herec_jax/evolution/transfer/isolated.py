@@ -13,13 +13,13 @@ from jaxtyping import Array, Float
 
 from herec_kernels import voigt_integrals
 
-from .. import constants as const
-from ..atoms.atom import Atom
-from ..atoms.hydrogenic import ground_cross_section
-from ..settings import Helium
-from .channels import damping, line_channels
+from ... import constants as const
+from ...atoms.atom import Atom
+from ...atoms.hydrogenic import ground_cross_section
+from ...settings import Helium
+from ...tables.channels import damping, line_channels
 from .field import Field, Instant, Scales, build_field
-from .radiation import Constants, Plasma, Radiation, Spectrum, Table, Trial
+from .model import Constants, Plasma, Radiation, Spectrum, Table, Trial
 from .sobolev import line_strength
 
 _LOWEST = slice(1, 3)  # 2^3P and 2^1P among the levels

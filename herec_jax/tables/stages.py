@@ -11,13 +11,13 @@ from jaxtyping import ArrayLike, Float
 from ..atoms import tables
 from ..atoms.atom import Atom, helium_atom, helium_ion, hydrogen_atom
 from ..settings import Helium, Hydrogen, Settings
-from ..transfer.channels import helium_channels, hydrogen_channels
-from ..transfer.field import build_field
-from ..transfer.isolated import build_isolated
-from ..transfer.radiation import Radiation
-from ..transfer.sobolev import build_sobolev
+from .channels import helium_channels, hydrogen_channels
+from ..evolution.transfer.field import build_field
+from ..evolution.transfer.isolated import build_isolated
+from ..evolution.transfer.model import Radiation
+from ..evolution.transfer.sobolev import build_sobolev
 from .clock import START, Clock, helium_clock, helium_ion_clock, hydrogen_clock
-from .network import Network, build_network
+from ..evolution.levels import Network, build_network
 
 Arguments = ParamSpec("Arguments")
 Tables = TypeVar("Tables")

@@ -7,10 +7,10 @@ from numpy.testing import assert_allclose
 import herec_jax as hr
 from herec_jax import montecarlo
 from herec_jax.atoms.atom import helium_atom, hydrogen_atom
-from herec_jax.transfer.channels import helium_channels, hydrogen_channels
-from herec_jax.transfer.field import build_field
-from herec_jax.transfer.radiation import Constants, Plasma, Spectrum
-from herec_jax.transfer.sobolev import line_strength, sobolev_escape
+from herec_jax.tables.channels import helium_channels, hydrogen_channels
+from herec_jax.evolution.transfer.field import build_field
+from herec_jax.evolution.transfer.model import Constants, Plasma, Spectrum
+from herec_jax.evolution.transfer.sobolev import line_strength, sobolev_escape
 from herec_kernels import Ring
 
 

@@ -14,12 +14,12 @@ from jaxtyping import Array, Float
 
 from herec_kernels import product, scattering_matrix, solve_each
 
-from .. import constants as const
-from ..atoms.atom import Atom
-from ..atoms.hydrogenic import ground_cross_section
-from ..settings import Helium, Hydrogen
-from .channels import Channels
-from .radiation import Constants, Plasma, Radiation, Scalar, Spectrum, Table, Trial, photon_states
+from ... import constants as const
+from ...atoms.atom import Atom
+from ...atoms.hydrogenic import ground_cross_section
+from ...settings import Helium, Hydrogen
+from ...tables.channels import Channels
+from .model import Constants, Plasma, Radiation, Scalar, Spectrum, Table, Trial, photon_states
 
 _BDF3 = (11 / 6, 3.0, -3 / 2, 1 / 3)  # the new field's weight, then those of the three before it
 _KERNEL_REACH = {Helium: 0.012, Hydrogen: 0.04}  # in ln nu, beyond the lowest lines

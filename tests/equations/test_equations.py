@@ -83,7 +83,7 @@ def test_bad_and_clumped_cosmologies_are_refused():
 
 @pytest.mark.slow
 def test_scattering_dark_matter_cools_the_gas_as_in_class(planck):
-    example = runpy.run_path(str(Path(__file__).parents[1] / "examples/dark_matter_scattering.py"))
+    example = runpy.run_path(str(Path(__file__).parents[2] / "examples/dark_matter_scattering.py"))
     theirs = class_result(f_idm=1, m_idm=1e8, cross_idm_b=1e-41, n_index_idm_b=-4)
     z = np.geomspace(1000, 10, 30)
     T_m, _ = example["temperatures"](z)

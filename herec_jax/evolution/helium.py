@@ -9,13 +9,13 @@ from jaxtyping import Array, ArrayLike
 from herec_kernels import Ring
 
 from ..atoms.atom import HELIUM, HELIUM_ION, HYDROGEN, Element
-from ..transfer.radiation import Plasma
-from . import network as levels
+from .transfer.model import Plasma
+from . import levels
 from .balance import advance, extrapolate, ionization_balance
-from .clock import START, Clock
+from ..tables.clock import START, Clock
 from .gas import Gas
 from .saha import saha_logit
-from .stage import Stage
+from ..tables.stages import Stage
 from .track import Track, march, track
 
 Evolution = tuple[Track, levels.Record, levels.Coefficients]

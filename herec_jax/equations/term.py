@@ -7,19 +7,19 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Bool, Float
 
-from . import constants as const
-from .atoms.atom import HYDROGEN
-from .compilation import compiled, is_traced
-from .populations.clock import START
-from .populations.effective import Rates, Unknowns, effective_rates
-from .populations.evolve import evolve
-from .populations.gas import Gas
-from .populations.saha import saha_logit
-from .populations.stage import Stages, stages
-from .settings import Settings
-from .solve import is_uniform, one_cosmology
-from .universe import background, validity
-from .universe.cosmology import Cosmology
+from .. import constants as const
+from ..atoms.atom import HYDROGEN
+from ..compilation import compiled, is_traced
+from ..tables.clock import START
+from .vector_field import Rates, Unknowns, effective_rates
+from ..evolution.evolve import evolve
+from ..evolution.gas import Gas
+from ..evolution.saha import saha_logit
+from ..tables.stages import Stages, stages
+from ..settings import Settings
+from ..solve import is_uniform, one_cosmology
+from ..universe import background, validity
+from ..universe.cosmology import Cosmology
 
 
 class RateEquations(eqx.Module):
