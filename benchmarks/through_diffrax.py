@@ -11,7 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 from speed import POINT, seconds, x_e
 
-from herec_jax.evolution import track
+from herec_jax.evolution import march
 
 
 def by_diffeqsolve(turn, past, inputs):
@@ -54,7 +54,7 @@ def build(function):
 if __name__ == "__main__":
     for name, function in (("solve", x_e), ("gradient", jax.grad(lambda p: x_e(p).sum()))):
         by_hand, first = build(function)
-        with mock.patch.object(track, "_loop", by_diffeqsolve):
+        with mock.patch.object(march, "_loop", by_diffeqsolve):
             driven, first_driven = build(function)
         np.testing.assert_allclose(driven(), by_hand(), rtol=1e-8)
         ratio = median(seconds(driven) / seconds(by_hand) for _ in range(30))

@@ -27,22 +27,33 @@ MOVED = {
 _SPLIT = {
     "populations": "",
     "populations.effective": "equations.vector_field",
-    "populations.gas": "evolution.gas",
-    "populations.network": "evolution.levels",
+    "populations.gas": "evolution.gas evolution.deposit",
+    "populations.network": "evolution.levels tables.network",
     "populations.ode": "equations.solver",
     "populations.stage": "tables.stages",
-    "populations.track": "evolution.track",
+    "populations.track": "evolution.track evolution.march",
     "transfer": "",
-    "transfer.field": "evolution.transfer.field",
-    "transfer.isolated": "evolution.transfer.isolated",
-    "transfer.radiation": "evolution.transfer.model",
-    "transfer.sobolev": "evolution.transfer.sobolev",
+    "transfer.field": "evolution.transfer.field tables.field",
+    "transfer.isolated": "evolution.transfer.isolated tables.isolated",
+    "transfer.radiation": "evolution.transfer.model tables.field",
+    "transfer.sobolev": "evolution.transfer.sobolev tables.sobolev",
 }
 SPLIT = {
     f"herec_jax.{old}": [f"herec_jax.{new}" for new in modules.split()]
     for old, modules in _SPLIT.items()
 }
-RENAMED: dict[str, dict[str, str]] = {}
+RENAMED = {
+    "herec_jax.populations.effective": {"Rates": "VectorField", "effective_rates": "vector_field"},
+    "herec_jax.populations.ode": {"RateEquation": "BalanceField", "State": "Unknowns"},
+    "herec_jax.radiation.medium": {"Medium": "Foreground", "medium": "foreground"},
+    "herec_jax.transfer.field": {"Scales": "Factors"},
+    "herec_jax.transfer.radiation": {
+        "Radiation": "Transfer",
+        "Spectrum": "Distortion",
+        "Trial": "Trials",
+    },
+    "herec_jax.universe.injection": {"Channels": "Powers"},
+}
 
 
 def moved_attribute(module: str, name: str) -> Any:

@@ -2,7 +2,7 @@
 
 from copy import copy
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -13,10 +13,10 @@ from jaxtyping import Array
 from .compilation import compiled, is_traced, row_by_row
 from .evolution.evolve import evolve, evolve_hydrogen_alone
 from .evolution.gas import Gas
-from .tables.stages import Stages, stages
 from .results import sources
 from .results.history import History, Zone
 from .settings import Settings
+from .tables.stages import Stages, stages
 from .universe import clumping, validity
 from .universe.cosmology import MODELS, Cosmology
 from .universe.snapshot import snapshot
@@ -34,13 +34,13 @@ def _zone(
     tables: Stages, cosmology: Cosmology, physics: Physics, volume: Array, overdensity: Array
 ) -> Zone:
     gas = Gas(cosmology, overdensity, physics.decay)
-    tracks: Any = evolve(tables, gas)[:5] if physics.helium else evolve_hydrogen_alone(tables, gas)
-    return Zone(volume, overdensity, *tracks)
+    tracks = evolve(tables, gas).tracks if physics.helium else evolve_hydrogen_alone(tables, gas)
+    return Zone.of(tracks, volume, overdensity)
 
 
 def _history(cosmology: Cosmology, zones: Zone, good: Array, settings: Settings) -> History:
     finite = jnp.stack([jnp.isfinite(leaf).all() for leaf in jax.tree.leaves(zones)])
-    return History(cosmology, zones, good & finite.all(), settings)
+    return History(cosmology=cosmology, zones=zones, ok=good & finite.all(), settings=settings)
 
 
 def _uniform(tables: Stages, cosmology: Cosmology, physics: Physics) -> Zone:

@@ -11,7 +11,7 @@ from herec_jax import constants as const
 from herec_jax.atoms import build, helium, hydrogen, hydrogenic
 from herec_jax.atoms.atom import HELIUM, HYDROGEN
 from herec_jax.radiation import feedback
-from herec_jax.evolution.transfer.model import photon_states
+from herec_jax.tables.field import photon_states
 
 CROSS_SECTIONS = {
     "hydrogen": hydrogenic.ground_cross_section,

@@ -17,11 +17,11 @@ from jaxtyping import Array, ArrayLike
 from herec_kernels import implicit, varying_like
 
 from ..compilation import compiled, is_traced
-from ..tables.stages import Stages, stages
 from ..results.distances import distance, horizon
 from ..results.history import History, electrons
 from ..settings import Settings
 from ..solve import Physics, one_cosmology, physics_of, solve, solve_with
+from ..tables.stages import Stages, stages
 from ..universe import background, validity
 from ..universe.cosmology import PARAMETERS, Cosmology
 

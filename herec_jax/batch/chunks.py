@@ -15,10 +15,10 @@ from jax.sharding import Mesh, NamedSharding, PartitionSpec
 from tqdm.auto import tqdm
 
 from ..compilation import compiled, inside_jit, is_traced
-from ..tables.stages import Stages, stages
 from ..results.history import History
 from ..settings import Settings
 from ..solve import Physics, as_arrays, physics_of, solve_with
+from ..tables.stages import Stages, stages
 from ..universe import validity
 from ..universe.cosmology import PARAMETERS, Cosmology
 from .layout import Layout, affordable, device_memory, even_share, layout, row_bytes

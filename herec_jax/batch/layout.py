@@ -24,7 +24,7 @@ def row_bytes(tables: Stages, gradient: bool = False, own_constants: bool = Fals
     `own_constants` is for rows that differ in the constants of nature, and so in their profiles.
     """
     stages = tables.helium, tables.hydrogen.stage
-    shapes = [(*stage.radiation.delay.shape, stage.radiation.energies().size) for stage in stages]
+    shapes = [(*stage.transfer.delay.shape, stage.transfer.energies.size) for stage in stages]
     step = max(
         levels * (3 * levels + 2 * cells * own_constants) + 12 * cells
         for _, levels, cells in shapes

@@ -29,11 +29,11 @@ from ..files.angles import Fields, varied
 from ..files.output import check_writable, whole
 from ..files.tables import Chain, SweepTable
 from ..files.text import is_numeric, to_number
-from ..tables.stages import stages
 from ..results import thomson
 from ..results.history import History
 from ..settings import Settings
 from ..solve import as_arrays, physics_of, solve_with
+from ..tables.stages import stages
 from ..universe.cosmology import PARAMETERS, Cosmology
 from .chunks import LARGEST_BATCH, solve_batch
 from .fingerprint import fingerprint

@@ -14,21 +14,21 @@ from herec_kernels import push
 
 from ..evolution.balance import Balance, ionization_balance, pull, settle, shift
 
-__all__ = ["Balance", "BalanceBDF", "RateEquation", "ionization_balance"]
+__all__ = ["Balance", "BalanceBDF", "BalanceField", "ionization_balance"]
 
-State = Float[Array, " unknown"]
-Coefficients = Callable[[Array, State], Balance]
+Unknowns = Float[Array, " unknown"]
+Coefficients = Callable[[Array, Unknowns], Balance]
 
 _ORDER = 4
 _RICHARDSON = (-1 / 6, 4.0, -27 / 2, 32 / 3)  # of Euler's results with 1, 2, 3 and 4 steps
 
 
-class RateEquation(eqx.Module):
+class BalanceField(eqx.Module):
     """A vector field for `diffrax.ODETerm`, given by the coefficients of a balance."""
 
-    coefficients: Callable[[Any, State, Any], Balance]
+    coefficients: Callable[[Any, Unknowns, Any], Balance]
 
-    def __call__(self, t: Any, y: State, args: Any) -> State:
+    def __call__(self, t: Any, y: Unknowns, args: Any) -> Unknowns:
         return self.coefficients(t, y, args).rate(y)
 
 
@@ -38,16 +38,16 @@ class _Past(NamedTuple):
     t: Float[Array, " 4"]
     y: Float[Array, "4 unknown"]
     known: Int[Array, ""]
-    slope: State  # at the newest
+    slope: Unknowns  # at the newest
 
 
 def _coefficients(terms: Any, args: Any) -> Coefficients:
     """Per unit of the solver's time, which `diffeqsolve` reverses to integrate backward."""
     (term,) = jax.tree.leaves(terms, is_leaf=lambda x: isinstance(x, diffrax.ODETerm))[:1]
     equation = term.vector_field
-    if not isinstance(equation, RateEquation):
+    if not isinstance(equation, BalanceField):
         raise ValueError(
-            "BalanceBDF needs diffrax.ODETerm(RateEquation(...)): "
+            "BalanceBDF needs diffrax.ODETerm(BalanceField(...)): "
             "for any other vector field use a stock solver, such as diffrax.Kvaerno5"
         )
     direction = terms.contr(0.0, 1.0)  # the change in the equation's time, for 1 in the solver's
@@ -55,7 +55,7 @@ def _coefficients(terms: Any, args: Any) -> Coefficients:
 
 
 class BalanceBDF(diffrax.AbstractSolver):
-    """Fourth-order backward differentiation for a `RateEquation`, with even or uneven steps.
+    """Fourth-order backward differentiation for a `BalanceField`, with even or uneven steps.
 
     The coefficients are taken at the extrapolated unknowns. The first three steps, also after a
     jump, extrapolate Euler's method to fourth order. There is no estimate of the error, so diffrax
@@ -71,16 +71,18 @@ class BalanceBDF(diffrax.AbstractSolver):
     def order(self, terms: Any) -> int:
         return _ORDER
 
-    def init(self, terms: Any, t0: Any, t1: Any, y0: State, args: Any) -> _Past:
+    def init(self, terms: Any, t0: Any, t1: Any, y0: Unknowns, args: Any) -> _Past:
         # Times before the start only stand in. They differ, to keep NaN out of gradients.
         times = t0 - (t1 - t0) * np.arange(_ORDER)
         slope = _coefficients(terms, args)(t0, y0).rate(y0)
         return _Past(jnp.asarray(times), jnp.stack([y0] * _ORDER), jnp.array(1), slope)
 
-    def func(self, terms: Any, t0: Any, y0: State, args: Any) -> State:
+    def func(self, terms: Any, t0: Any, y0: Unknowns, args: Any) -> Unknowns:
         return terms.vf(t0, y0, args)
 
-    def _implicit(self, balance: Balance, weight: Array, history: State, expected: State) -> State:
+    def _implicit(
+        self, balance: Balance, weight: Array, history: Unknowns, expected: Unknowns
+    ) -> Unknowns:
         y = settle(balance, weight, history, expected, self.iterations)
         if balance.coupling is None:
             return y
@@ -89,18 +91,18 @@ class BalanceBDF(diffrax.AbstractSolver):
         pulls, surprises = pull(balance, weight, y), y - expected
         return y + shift(pulls, pulls[::-1], surprises, surprises[::-1])
 
-    def _start(self, coefficients: Coefficients, t0: Array, t1: Array, y0: State) -> State:
-        def euler(steps: int) -> State:
+    def _start(self, coefficients: Coefficients, t0: Array, t1: Array, y0: Unknowns) -> Unknowns:
+        def euler(steps: int) -> Unknowns:
             dt = (t1 - t0) / steps
 
-            def step(i: int, y: State) -> State:
+            def step(i: int, y: Unknowns) -> Unknowns:
                 return self._implicit(coefficients(t0 + (i + 1) * dt, y), 1 / dt, y / dt, y)
 
             return jax.lax.fori_loop(0, steps, step, y0)
 
         return jnp.stack([w * euler(i + 1) for i, w in enumerate(_RICHARDSON)]).sum(0)
 
-    def _continue(self, coefficients: Coefficients, t1: Array, past: _Past) -> State:
+    def _continue(self, coefficients: Coefficients, t1: Array, past: _Past) -> Unknowns:
         """By the polynomial through the past values, and that through the new one too."""
         ahead, itself = t1 - past.t, np.eye(_ORDER, dtype=bool)
         gaps = jnp.where(itself, 1.0, past.t[:, None] - past.t)
@@ -109,9 +111,9 @@ class BalanceBDF(diffrax.AbstractSolver):
         return self._implicit(coefficients(t1, expected), (1 / ahead).sum(), history, expected)
 
     def step(
-        self, terms: Any, t0: Any, t1: Any, y0: State, args: Any, solver_state: _Past,
+        self, terms: Any, t0: Any, t1: Any, y0: Unknowns, args: Any, solver_state: _Past,
         made_jump: Any,
-    ) -> tuple[State, None, dict[str, Any], _Past, diffrax.RESULTS]:  # fmt: skip
+    ) -> tuple[Unknowns, None, dict[str, Any], _Past, diffrax.RESULTS]:  # fmt: skip
         coefficients, past = _coefficients(terms, args), solver_state
         known = jnp.where(made_jump, 1, past.known)
         y = jax.lax.cond(

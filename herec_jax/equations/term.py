@@ -8,18 +8,17 @@ import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Bool, Float
 
 from .. import constants as const
-from ..atoms.atom import HYDROGEN
 from ..compilation import compiled, is_traced
-from ..tables.clock import START
-from .vector_field import Rates, Unknowns, effective_rates
 from ..evolution.evolve import evolve
 from ..evolution.gas import Gas
 from ..evolution.saha import saha_logit
-from ..tables.stages import Stages, stages
 from ..settings import Settings
 from ..solve import is_uniform, one_cosmology
+from ..tables.clock import START
+from ..tables.stages import Stages, stages
 from ..universe import background, validity
 from ..universe.cosmology import Cosmology
+from .vector_field import Unknowns, VectorField, vector_field
 
 
 class RateEquations(eqx.Module):
@@ -32,7 +31,7 @@ class RateEquations(eqx.Module):
         ok: False if the cosmology was out of range. `x_e` and `T_m` are then NaN.
     """
 
-    rates: Rates
+    rates: VectorField
     t0: Float[Array, ""]
     y0: Unknowns
     ok: Bool[Array, ""]
@@ -85,14 +84,13 @@ def _equations(cosmology: Cosmology, tables: Stages) -> RateEquations:
     cosmology, good = validity.sanitize(cosmology)
     gas = Gas(cosmology, jnp.ones(()))
     solution = evolve(tables, gas)
-    time = tables.helium.clock.time[START - 1]
-    z, helium = gas.redshift(time), solution.helium.value[0]
-    log_ratio = HYDROGEN.log_saha(jnp.exp(-time)) - jnp.log(gas.density(time))
-    hydrogen = saha_logit(log_ratio, 1.0, gas.helium * jax.nn.sigmoid(helium))
+    first = jax.tree.map(lambda x: x[START - 1], gas.on(tables.helium.clock))
+    helium = solution.tracks.helium.value[0]
+    hydrogen = saha_logit(first.log_hydrogen_saha, 1.0, gas.helium * jax.nn.sigmoid(helium))
     y0 = jnp.stack([jax.nn.softplus(-hydrogen), gas.helium * jax.nn.sigmoid(-helium), 0.0])
     good &= (cosmology.clumping == 0) & (cosmology.delta_2 == 1)
-    good &= jnp.isfinite(solution.hydrogen.value).all()
-    return RateEquations(effective_rates(tables, gas, solution), -z, y0, good)
+    good &= jnp.isfinite(solution.tracks.hydrogen.value).all()
+    return RateEquations(rates=vector_field(tables, gas, solution), t0=-first.z, y0=y0, ok=good)
 
 
 def rate_equations(cosmology: Cosmology, settings: Settings = Settings()) -> RateEquations:

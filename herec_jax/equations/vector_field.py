@@ -11,14 +11,14 @@ from herec_kernels import hermite, slopes
 
 from ..atoms.atom import HELIUM, HYDROGEN
 from ..atoms.levels import HYDROGEN_LEVELS
-from ..evolution.transfer.model import photon_states
-from ..universe import background, injection
 from ..evolution import electrons
-from ..tables.clock import START
+from ..evolution.deposit import deposit, per_atom, supply
 from ..evolution.evolve import Solution
-from ..evolution.gas import Gas, per_atom
+from ..evolution.gas import Gas
 from ..evolution.levels import Coefficients
+from ..tables.field import photon_states
 from ..tables.stages import Stages
+from ..universe import background, injection
 
 # -ln x_HII, x_HeI and ln(T_m / T). Each is small while it is stiff. With x_HII or T_m themselves,
 # their rounding times the stiffness would keep a solver's Newton iterations from converging.
@@ -53,13 +53,13 @@ def _factors(rates: Coefficients, saha: Array, ground: Array, pairs: Array) -> t
 def _peebles(gas: Gas, z: Array, case_b: Array, ground: Array) -> Array:
     """The chance that an atom in n = 2 reaches the ground state (Peebles 1968)."""
     T, energy = jnp.exp(-gas.time(z)), HYDROGEN_LEVELS[0].energy
-    atoms = gas.density_at(z, jnp.log1p(z)) * jnp.hypot(ground, _FEWEST_ATOMS)
-    decay = photon_states(energy) * gas.hubble_at(z) / atoms + gas.cosmology.A_2s1s
+    atoms = gas.scaled_density(z) * jnp.hypot(ground, _FEWEST_ATOMS)
+    decay = photon_states(energy) * gas.scaled_hubble(z) / atoms + gas.cosmology.A_2s1s
     ionization = case_b * jnp.exp(HYDROGEN.log_saha(T) + energy / T)
     return decay / (decay + ionization / background.constants(gas.cosmology, z)[0] ** 3)
 
 
-class Rates(eqx.Module):
+class VectorField(eqx.Module):
     """The unknowns' rates of change with t = -z.
 
     Per e-fold they would be a thousand times larger. diffrax holds the rates themselves to its
@@ -77,53 +77,57 @@ class Rates(eqx.Module):
 
     def __call__(self, t: Any, y: Unknowns, args: Any = None) -> Unknowns:
         gas, (x_HII, x_HeII) = self.gas, self.ions(y)
-        z, x_e, ground = -jnp.asarray(t, float), x_HII + x_HeII, -jnp.expm1(-y[0])
+        minus_log_x, x_HeI, log_ratio = y
+        z, x_e, ground = -jnp.asarray(t, float), x_HII + x_HeII, -jnp.expm1(-minus_log_x)
         time = gas.time(z)
-        T, n_e, hubble = jnp.exp(-time), gas.density_at(z, jnp.log1p(z)) * x_e, gas.hubble_at(z)
+        T, n_e, hubble = jnp.exp(-time), gas.scaled_density(z) * x_e, gas.scaled_hubble(z)
         series, neutral = self.case_b(time), jnp.hypot(ground, 1e-8)
-        warm, cool = (electrons.case_b(series, shift - time) for shift in (0, y[2]))
-        deposit = gas.deposit(z, hubble, gas.power(z), x_e, neutral, y[2])
+        warm, cool = (electrons.case_b(series, shift - time) for shift in (0, log_ratio))
+        gained = deposit(gas.cosmology, supply(gas, z, hubble), x_e, neutral, log_ratio)
 
         log_capture, f, log_g = self.hydrogen(time)
         capture = jnp.exp(log_capture) * _peebles(gas, z, warm, ground)
         ionizations = warm * jnp.exp(log_g + HYDROGEN.log_saha(T)) * ground
         hydrogen = capture * (ionizations - f * cool * n_e * x_HII) / hubble
-        hydrogen += deposit.ionizations * ground
+        hydrogen += gained.ionizations * ground
 
         # Once helium's transfer has ended, it recombines as hydrogen does, and ionizes that.
         log_capture, f, log_g = self.helium(time)
         late = -jnp.expm1(-30 * jnp.maximum(time - self.helium.time[-1], 0))
-        ionizations = jnp.exp(log_g + HELIUM.log_saha(T)) * y[1]
+        ionizations = jnp.exp(log_g + HELIUM.log_saha(T)) * x_HeI
         helium = (1 - late) * jnp.exp(log_capture) * (ionizations - f * n_e * x_HeII) / hubble
         photons = late * cool * n_e * x_HeII / hubble
-        helium += per_atom(deposit.helium, y[1]) * y[1] - photons
+        helium += per_atom(gained.helium, x_HeI) * x_HeI - photons
         if injection.ionizes_helium(gas.cosmology):
             hydrogen += per_atom(photons, neutral) * ground
 
         compton = electrons.compton_rate(T, background.constants(gas.cosmology, z)[0], hubble)
-        heat = compton * x_e * jnp.expm1(-y[2]) + deposit.heat / (1.5 * T) * jnp.exp(-y[2])
+        heat = compton * x_e * jnp.expm1(-log_ratio) + gained.heat / (1.5 * T) * jnp.exp(-log_ratio)
         heating = heat / (1 + gas.helium + x_e) - 1 / gas.pace(z)
         return jnp.stack([-hydrogen / x_HII, -helium, heating]) * gas.pace(z) / (1 + z)
 
 
-def effective_rates(tables: Stages, gas: Gas, solution: Solution) -> Rates:
+def vector_field(tables: Stages, gas: Gas, solution: Solution) -> VectorField:
     """The equations of which `solution` is the solution."""
-    time, plasma = tables.helium.clock.time[START:], solution.helium_record.plasma
-    logit, rates = solution.helium.value[1:], solution.helium_coefficients
-    pairs = plasma.electrons * sigmoid(logit)
-    factors = _factors(rates, jnp.asarray(tables.helium.network.saha), sigmoid(-logit), pairs)
-    helium = Curves(jnp.asarray(time), jnp.stack([jnp.log(rates.capture), *factors]))
+    tracks, rates = solution.tracks, solution.helium.coefficients
+    logit, saha = tracks.helium.value[1:], jnp.asarray(tables.helium.network.saha)
+    pairs = solution.helium.record.plasma.scaled_electrons * sigmoid(logit)
+    f, log_g = _factors(rates, saha, sigmoid(-logit), pairs)
+    time = jnp.asarray(tables.helium.clock.steps.time)
+    helium = Curves(time, jnp.stack([jnp.log(rates.capture), f, log_g]))
 
-    time = jnp.asarray(tables.hydrogen.clock.time[START:])
-    series = jnp.asarray(tables.hydrogen.case_b)
-    logit, log_ratio = solution.hydrogen.value[1:], solution.temperature.value[1:]
+    time, series = (
+        jnp.asarray(tables.hydrogen.clock.steps.time),
+        jnp.asarray(tables.hydrogen.case_b),
+    )
+    logit, log_ratio = tracks.hydrogen.value[1:], tracks.temperature.value[1:]
     warm, cool = (electrons.case_b(series, shift - time) for shift in (0, log_ratio))
-    rates, early = solution.hydrogen_coefficients, slice(len(tables.hydrogen.stage.radiation.delay))
-    pairs = solution.hydrogen_record.plasma.electrons * (cool / warm * sigmoid(logit))[early]
-    saha = jnp.asarray(tables.hydrogen.stage.network.saha)
+    rates, plasma = solution.hydrogen.coefficients, solution.hydrogen.record.plasma
+    early, saha = slice(len(rates.capture)), jnp.asarray(tables.hydrogen.stage.network.saha)
+    pairs = plasma.scaled_electrons * (cool / warm * sigmoid(logit))[early]
     f, log_g = _factors(rates, saha, sigmoid(-logit[early]), pairs)
     capture = warm.at[early].set(rates.capture) / warm
     log_capture = jnp.log(capture / _peebles(gas, gas.redshift(time), warm, sigmoid(-logit)))
     f, log_g = jnp.ones_like(time).at[early].set(f), jnp.zeros_like(time).at[early].set(log_g)
     hydrogen = Curves(time, jnp.stack([log_capture, f, log_g]))
-    return Rates(gas, helium, hydrogen, Curves(time, series.T))
+    return VectorField(gas=gas, helium=helium, hydrogen=hydrogen, case_b=Curves(time, series.T))

@@ -16,7 +16,9 @@ from jaxtyping import Array, ArrayLike
 
 from herec_kernels import Ring
 
-BDF4 = (25 / 12, 4.0, -3.0, 4 / 3, -1 / 4)  # the new value's weight, then those before it
+# Fourth-order backward differences: the new value's weight, and those of the four before it.
+NEW, PAST = 25 / 12, (4.0, -3.0, 4 / 3, -1 / 4)
+BDF4 = (NEW, *PAST)
 _EXTRAPOLATION = (4.0, -6.0, 4.0, -1.0)
 
 
@@ -38,7 +40,8 @@ def ionization_balance(
     recombination: Array, ionization: Array, own: Array | float, other: Array
 ) -> Balance:
     """dx/dt = ionization (1 - x) - recombination (other + own x) x, for the logit of x."""
-    return Balance(ionization - recombination * other, ionization, recombination * (own + other))
+    drift, loss = ionization - recombination * other, recombination * (own + other)
+    return Balance(drift=drift, gain=ionization, loss=loss)
 
 
 @partial(jax.jit, static_argnames="iterations")  # traced once
@@ -85,14 +88,18 @@ def extrapolate(past: Ring) -> Array:
 
 def advance(balance: Balance, past: Ring, iterations: int) -> Array:
     """One step of fourth-order backward differentiation, for coefficients given per step."""
-    return settle(balance, BDF4[0], past.combine(BDF4[1:]), extrapolate(past), iterations)
+    return settle(balance, NEW, past.combine(PAST), extrapolate(past), iterations)
 
 
 def advance_pair(
     balances: tuple[Balance, Balance], pasts: tuple[Ring, Ring], iterations: int
 ) -> tuple[Array, Array]:
     """The same for two coupled unknowns."""
-    y = [advance(balance, past, iterations) for balance, past in zip(balances, pasts, strict=True)]
-    pulls = [pull(balance, BDF4[0], value) for balance, value in zip(balances, y, strict=True)]
-    surprises = [value - extrapolate(past) for value, past in zip(y, pasts, strict=True)]
-    return y[0] + shift(*pulls, *surprises), y[1] + shift(*pulls[::-1], *surprises[::-1])
+
+    def alone(balance: Balance, past: Ring) -> tuple[Array, Array, Array]:
+        y = advance(balance, past, iterations)
+        return y, pull(balance, NEW, y), y - extrapolate(past)
+
+    (u, u_pull, u_surprise), (v, v_pull, v_surprise) = map(alone, balances, pasts)
+    u += shift(u_pull, v_pull, u_surprise, v_surprise)
+    return u, v + shift(v_pull, u_pull, v_surprise, u_surprise)

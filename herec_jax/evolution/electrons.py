@@ -19,9 +19,9 @@ def case_b(series: Float[Array, "*T term"], log_T_m: Float[Array, "*T"]) -> Floa
     return tables.classical_case_b(jnp.exp(log_T_m)) * jnp.exp(chebyshev(inside, series))
 
 
-def compton_rate(T: Array, alpha: Array, hubble: Array) -> Array:
+def compton_rate(scaled_T: Array, alpha: Array, scaled_hubble: Array) -> Array:
     """Of the exchange of heat with the photons, per e-fold, for a gas of electrons alone."""
-    return _COMPTON * T**4 * alpha**5 / hubble
+    return _COMPTON * scaled_T**4 * alpha**5 / scaled_hubble
 
 
 def thermal_balance(
@@ -30,4 +30,5 @@ def thermal_balance(
     """For ln(T_m / T): `adiabatic` cooling, Compton heating, and `heat` per nucleus over k T."""
     particles = 1 + helium + x_e
     coupled = compton * x_e / particles
-    return Balance(-coupled - adiabatic, coupled + heat / (1.5 * particles), jnp.zeros(()))
+    gain = coupled + heat / (1.5 * particles)
+    return Balance(drift=-coupled - adiabatic, gain=gain, loss=jnp.zeros(()))

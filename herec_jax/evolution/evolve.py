@@ -1,68 +1,97 @@
-"""Helium and then hydrogen, or the transfer alone on given populations."""
+"""The order of a solve: the gas at every step, then helium, then hydrogen.
 
+This is where the cosmology ends. The steps get arrays, and one function for injected energy.
+"""
+
+from functools import partial
 from typing import Any, NamedTuple
 
 from jax.nn import sigmoid
 from jaxtyping import Array, Float
 
-from .transfer.model import Plasma
-from . import levels
 from ..tables.clock import START
-from .gas import Gas
-from .helium import evolve_helium, evolve_helium_ion, helium_in_equilibrium
-from .hydrogen import evolve_hydrogen
 from ..tables.stages import Stage, Stages
-from .track import Track, march
+from ..universe import injection
+from . import levels
+from .deposit import deposit, supply
+from .gas import Gas
+from .helium import Species, evolve_helium, helium_ion, in_equilibrium, neutral_helium
+from .hydrogen import Mixture, evolve_hydrogen
+from .march import march
+from .track import Track, Tracks, track
+from .transfer import transfer_model
+from .transfer.model import Plasma
 
 
 class Solution(NamedTuple):
-    helium: Track
-    hydrogen: Track
-    temperature: Track
-    injected_helium: Track | None
-    bare_helium: Track | None
-    helium_record: levels.Record
-    helium_coefficients: levels.Coefficients
-    hydrogen_record: levels.Record
-    hydrogen_coefficients: levels.Coefficients
-    helium_ion_record: levels.Record | None
+    tracks: Tracks
+    hydrogen: levels.Log
+    helium: levels.Log
+    helium_ion: levels.Log | None
 
 
-def _hydrogen_after(
-    helium: Track, tables: Stages, gas: Gas
-) -> tuple[tuple[Track, Track, Track | None], levels.Record, levels.Coefficients]:
-    logit = helium.at(tables.helium.clock.time, tables.hydrogen.clock.time)
-    return evolve_hydrogen(tables.hydrogen, gas, gas.helium * sigmoid(logit))
+def _helium(species: Species, stage: Stage, gas: Gas) -> tuple[Track, levels.Log]:
+    epochs = gas.on(stage.clock)
+    return evolve_helium(species, stage, epochs, gas.constants(epochs.z[START:]))
+
+
+def hydrogen_after(helium: Track, tables: Stages, gas: Gas) -> tuple[Tracks, levels.Log]:
+    clock, epochs = tables.hydrogen.clock, gas.on(tables.hydrogen.clock)
+    unknowns, log = evolve_hydrogen(
+        mixture=Mixture(
+            helium=gas.helium,
+            deposit=partial(deposit, gas.cosmology),
+            ionizes_helium=injection.ionizes_helium(gas.cosmology),
+        ),
+        hydrogen=tables.hydrogen,
+        gas=epochs,
+        supply=supply(gas, epochs.z, epochs.scaled_hubble),
+        x_HeII=gas.helium * sigmoid(helium.at(tables.helium.clock.time, clock.time)),
+        constants=gas.hydrogen_constants(epochs.z[START : len(tables.hydrogen.stage.clock.time)]),
+    )
+    injected = unknowns.injected_helium
+    tracks = Tracks(
+        helium=helium,
+        hydrogen=track(clock, unknowns.logit),
+        temperature=track(clock, unknowns.log_ratio),
+        injected_helium=None if injected is None else track(clock, injected),
+    )
+    return tracks, log
 
 
 def evolve(tables: Stages, gas: Gas) -> Solution:
-    bare, of_ion = None, None
+    bare, ion_log = None, None
     if tables.helium_ion is not None:
-        bare, of_ion, _ = evolve_helium_ion(tables.helium_ion, gas)
-    helium = evolve_helium(tables.helium, gas)
-    hydrogen = _hydrogen_after(helium[0], tables, gas)
-    return Solution(helium[0], *hydrogen[0], bare, *helium[1:], *hydrogen[1:], of_ion)
+        bare, ion_log = _helium(helium_ion(gas.helium), tables.helium_ion, gas)
+    helium, helium_log = _helium(neutral_helium(gas.helium), tables.helium, gas)
+    tracks, hydrogen_log = hydrogen_after(helium, tables, gas)
+    return Solution(
+        tracks=tracks._replace(bare_helium=bare),
+        hydrogen=hydrogen_log,
+        helium=helium_log,
+        helium_ion=ion_log,
+    )
 
 
-def evolve_hydrogen_alone(tables: Stages, gas: Gas) -> tuple[Track | None, ...]:
-    """The first tracks of a `Solution`, for last scattering, which has forgotten helium's past."""
-    helium = helium_in_equilibrium(tables.helium.clock, gas)
-    return helium, *_hydrogen_after(helium, tables, gas)[0]
+def evolve_hydrogen_alone(tables: Stages, gas: Gas) -> Tracks:
+    """For last scattering, which has forgotten helium's past."""
+    clock = tables.helium.clock
+    helium = in_equilibrium(neutral_helium(gas.helium), clock, gas.on(clock))
+    tracks, _ = hydrogen_after(helium, tables, gas)
+    return tracks
 
 
 def follow(
     stage: Stage, gas: Gas, plasma: Plasma, populations: Float[Array, "step level"]
 ) -> levels.Record:
     """The transfer alone, for populations that are given at each step."""
-    radiation = stage.radiation
-    scales, constants = radiation.scales_in_time(gas.constants(stage.clock.time[START:]))
+    transfer = transfer_model(stage.transfer, gas.constants(gas.redshift(stage.clock.steps.time)))
 
     def step(memory: levels.Memory, inputs: Any) -> tuple[levels.Memory, levels.Record]:
-        plasma, given, network, now, delay, ratios = inputs
-        escape = levels.escape(radiation, now, scales(ratios), delay, network.shape, memory, plasma)
-        rate = (escape.slope * given + escape.offset).sum()
-        memory = levels.remember(escape, network, given, network.shape, rate)
+        plasma, given, atom = inputs
+        escape = levels.escape(transfer, atom, memory, plasma)
+        memory = levels.remember(atom, escape, given, atom.network.shape, escape.rates(given).sum())
         return memory, levels.record(plasma, escape, given, memory)
 
-    inputs = (plasma, populations, stage.network, radiation.instants, radiation.delay, constants)
-    return march(step, levels.no_memory(radiation), inputs)
+    inputs = plasma, populations, levels.atom_in_time(stage, transfer)
+    return march(step, levels.no_memory(stage), inputs)

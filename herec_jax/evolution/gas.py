@@ -1,7 +1,8 @@
 """The gas in which the atoms recombine, as functions of the clock.
 
-The clock, densities and rates are in atomic units scaled to today's: temperatures over
-alpha^2 m_e, densities over (alpha m_e)^3 and rates over alpha^5 m_e.
+A *scaled* quantity is in the atomic units of its time, which are then given today's size:
+temperatures are divided by alpha^2 m_e, densities by (alpha m_e)^3 and rates by alpha^5 m_e, each
+constant over its standard value. The clock's time is -ln of the photons' scaled temperature.
 """
 
 from typing import NamedTuple
@@ -14,25 +15,33 @@ from jaxtyping import Array, ArrayLike, Float
 from herec_kernels import newton
 
 from .. import constants as const
-from .transfer.model import Constants
-from ..universe import background, injection
+from ..atoms.atom import HYDROGEN
+from ..tables.clock import Clock
+from ..universe import background
 from ..universe.cosmology import Cosmology
+from .electrons import compton_rate
+from .transfer.model import Constants
+
+Nodes = Float[Array, "*node"]
 
 _PAST_TODAY = 0.005  # in ln a
-_FEW_ATOMS = 1e-7  # below this neutral fraction, injected ionization finds nothing to ionize
 
 
-class Deposit(NamedTuple):
-    """Per hydrogen nucleus and per e-fold of the clock."""
+class Epoch(NamedTuple):
+    """The gas at one node of a clock, or at each: all that the unknowns do not change."""
 
-    ionizations: Array  # per neutral atom instead
-    excitations: Array
-    heat: Array  # in units of the clock's temperature, K
-    helium: Array  # ionizations
+    time: Nodes
+    dt: Nodes  # d time / d node
+    z: Nodes
+    scaled_T: Nodes  # of the photons, K
+    scaled_density: Nodes  # of hydrogen nuclei, 1/cm^3
+    scaled_hubble: Nodes  # the rate at which the clock runs, 1/s
+    adiabatic: Nodes  # d ln a / d time, by which T_m / T falls with no heating
+    compton: Nodes  # see `compton_rate`
+    log_hydrogen_saha: Nodes  # ln of x_e x_HII / x_HI in equilibrium
 
-
-def per_atom(rate: Array, neutral: Array) -> Array:
-    return rate / (neutral + _FEW_ATOMS)
+    def part(self, nodes: slice) -> "Epoch":
+        return jax.tree.map(lambda x: x[nodes], self)
 
 
 class Gas(eqx.Module):
@@ -64,10 +73,14 @@ class Gas(eqx.Module):
     def redshift(self, time: ArrayLike) -> Array:
         return _eased(self._stretch(time))
 
-    def constants(self, time: ArrayLike, two_photon: ArrayLike = 1.0) -> Constants:
+    def constants(self, z: ArrayLike, two_photon: ArrayLike = 1.0) -> Constants:
         """Single numbers, unless they vary."""
-        alpha, m_e = background.constants(self.cosmology, self.redshift(time))
-        return Constants(alpha, m_e, jnp.broadcast_to(two_photon, jnp.shape(alpha)))
+        alpha, m_e = background.constants(self.cosmology, z)
+        two_photon = jnp.broadcast_to(two_photon, jnp.shape(alpha))
+        return Constants(alpha=alpha, m_e=m_e, two_photon=two_photon)
+
+    def hydrogen_constants(self, z: ArrayLike) -> Constants:
+        return self.constants(z, two_photon=self.cosmology.A_2s1s / const.H_TWO_PHOTON_RATE)
 
     def pace(self, z: Array) -> Array | float:
         """d time / d ln a: as the atoms' energies grow, they see the photons cool faster."""
@@ -75,42 +88,35 @@ class Gas(eqx.Module):
             return 1.0
         return -jax.jvp(self.time, (z,), (1 + z,))[1]
 
-    def density_at(self, z: ArrayLike, stretch: Array) -> Array:
-        """Of hydrogen nuclei, where `stretch` is ln(1 + z)."""
+    def scaled_density(self, z: ArrayLike) -> Array:
+        """Of hydrogen nuclei."""
         today = self.overdensity * background.hydrogen_density(self.cosmology)
         alpha, m_e = background.constants(self.cosmology, z)
-        return today / (alpha * m_e) ** 3 * jnp.exp(3 * stretch)
+        return today / (alpha * m_e) ** 3 * (1 + jnp.asarray(z)) ** 3
 
-    def density(self, time: ArrayLike) -> Array:
-        return self.density_at(_eased(stretch := self._stretch(time)), stretch)
-
-    def hubble_at(self, z: Array) -> Array:
+    def scaled_hubble(self, z: Array) -> Array:
         """The rate at which the clock runs."""
         alpha, m_e = background.constants(self.cosmology, z)
-        return (
-            const.KM_S_MPC * background.hubble(self.cosmology, z) * self.pace(z) / (alpha**5 * m_e)
-        )
+        hubble = const.KM_S_MPC * background.hubble(self.cosmology, z)
+        return hubble * self.pace(z) / (alpha**5 * m_e)
 
-    def hubble(self, time: ArrayLike) -> Array:
-        return self.hubble_at(self.redshift(time))
-
-    def power(self, z: Array) -> Array:
-        return injection.injected_power(self.cosmology, z, self.decays)
-
-    def deposit(
-        self, z: Array, hubble: Array, power: Array, x_e: Array, neutral: Array, log_ratio: Array
-    ) -> Deposit:
-        """At redshift z, where the clock runs at `hubble` and T_m / T is exp(log_ratio)."""
-        cosmology, (alpha, m_e) = self.cosmology, background.constants(self.cosmology, z)
-        T_m = cosmology.T_cmb * (1 + z) * jnp.exp(log_ratio)
-        channels = injection.deposited(cosmology, z, power, x_e, neutral, T_m)
-        nuclei = background.hydrogen_density(cosmology) * (1 + z) ** 3
-        unit = const.KELVIN_PER_EV / (nuclei * hubble * alpha**7 * m_e**2)
-        return Deposit(
-            ionizations=per_atom(unit * channels.hydrogen / const.H_IONIZATION, neutral),
-            excitations=unit * channels.lyman_alpha / (0.75 * const.H_IONIZATION),
-            heat=unit * channels.heat,
-            helium=unit * channels.helium / const.HE_IONIZATION,
+    def on(self, clock: Clock) -> Epoch:
+        """At every node. This is all that the steps know of the cosmology, injection aside."""
+        time = jnp.asarray(clock.time)
+        stretch, T = self._stretch(time), jnp.exp(-time)
+        z = _eased(stretch)
+        density = self.scaled_density(z) * (jnp.exp(stretch) / (1 + z)) ** 3  # on past today
+        hubble = self.scaled_hubble(z)
+        return Epoch(
+            time=time,
+            dt=jnp.asarray(clock.step),
+            z=z,
+            scaled_T=T,
+            scaled_density=density,
+            scaled_hubble=hubble,
+            adiabatic=jnp.ones_like(time) / self.pace(z),
+            compton=compton_rate(T, self.constants(z).alpha, hubble),
+            log_hydrogen_saha=HYDROGEN.log_saha(T) - jnp.log(density),
         )
 
 

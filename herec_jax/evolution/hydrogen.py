@@ -1,50 +1,63 @@
 """The recombination of hydrogen, and the temperature of the gas."""
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax.nn import sigmoid
-from jaxtyping import Array, ArrayLike
+from jaxtyping import Array, ArrayLike, Float
 
 from herec_kernels import Ring
 
-from .. import constants as const
 from ..atoms import tables
-from ..atoms.atom import HYDROGEN
-from .transfer.model import Plasma
-from ..universe import background, injection
-from . import electrons
-from . import levels
-from .balance import BDF4, advance_pair, extrapolate, ionization_balance
 from ..tables.clock import START
-from .gas import Deposit, Gas, per_atom
+from ..tables.stages import HydrogenStage, Stage
+from . import electrons, levels
+from .balance import NEW, PAST, advance_pair, extrapolate, ionization_balance
+from .deposit import Deposit, Supply, per_atom
+from .gas import Epoch
+from .march import march
 from .saha import saha_logit
-from ..tables.stages import HydrogenStage
-from .track import Track, march, track
-
-# Of the logit of H II / H, ln(T_m / T_gamma), and any He II that injected energy has made.
-Past = tuple[Ring, ...]
+from .transfer import transfer_model
+from .transfer.model import Constants, Plasma
 
 
-class _Epoch(NamedTuple):
-    """What hydrogen's equations need at one time."""
+class Unknowns(NamedTuple):
+    """At one step or at each, or a `Ring` of the last few."""
 
-    dt: Array
-    T: Array
-    log_T: Array
-    z: Array
-    density: Array
-    hubble: Array
-    power: Array
-    x_HeII: Array
-    case_b: Array  # Chebyshev series
+    logit: Any  # of H II / H
+    log_ratio: Any  # ln(T_m / T_gamma)
+    injected_helium: Any = None  # He II beyond the primordial, if injected energy can make any
+
+
+class Node(NamedTuple):
+    """What hydrogen's equations need at one node of its clock, or at each."""
+
+    gas: Epoch
+    supply: Supply
+    x_HeII: Array  # primordial
+    case_b: Array  # Chebyshev series in ln T_m
     equilibrium_case_b: Array
+
+    def part(self, nodes: slice) -> "Node":
+        return jax.tree.map(lambda x: x[nodes], self)
+
+
+class Mixture(NamedTuple):
+    """What is the same at every step."""
+
+    helium: Array  # nuclei per hydrogen nucleus
+    deposit: Callable[[Supply, Array, Array, Array], Deposit]  # see `deposit.deposit`
+    ionizes_helium: bool  # whether that may
 
 
 class _Expected(NamedTuple):
     """From the extrapolated unknowns."""
 
+    logit: Array
+    log_ratio: Array
     x_e: Array
     x_HeII: Array
     ground: Array
@@ -52,118 +65,141 @@ class _Expected(NamedTuple):
     deposit: Deposit
 
 
-def _expected(gas: Gas, now: _Epoch, past: Past) -> _Expected:
-    logit, log_ratio, *injected = map(extrapolate, past)
-    x_HeII, ground = sum(injected, now.x_HeII), sigmoid(-logit)
-    x_e, case_b = sigmoid(logit) + x_HeII, electrons.case_b(now.case_b, now.log_T + log_ratio)
-    deposit = gas.deposit(now.z, now.hubble, now.power, x_e, ground, log_ratio)
-    return _Expected(x_e, x_HeII, ground, case_b, deposit)
+def _expected(mixture: Mixture, now: Node, past: Unknowns) -> _Expected:
+    logit, log_ratio, x_HeII = extrapolate(past.logit), extrapolate(past.log_ratio), now.x_HeII
+    if mixture.ionizes_helium:
+        x_HeII += extrapolate(past.injected_helium)
+    x_e, ground = sigmoid(logit) + x_HeII, sigmoid(-logit)
+    return _Expected(
+        logit=logit,
+        log_ratio=log_ratio,
+        x_e=x_e,
+        x_HeII=x_HeII,
+        ground=ground,
+        case_b=electrons.case_b(now.case_b, log_ratio - now.gas.time),
+        deposit=mixture.deposit(now.supply, x_e, ground, log_ratio),
+    )
 
 
-def _injected_helium(gas: Gas, now: _Epoch, past: Ring, expected: _Expected) -> tuple[Array, Array]:
+def _injected_helium(
+    helium: Array, now: Node, past: Ring, expected: _Expected
+) -> tuple[Array, Array]:
     """He II beyond the primordial, and its recombinations per e-fold, at hydrogen's case B."""
-    atoms, recombination = gas.helium - now.x_HeII, expected.case_b * now.density / now.hubble
-    ionization = per_atom(expected.deposit.helium, jnp.hypot(gas.helium - expected.x_HeII, 1e-9))
-    recombination *= expected.x_e
-    gained = past.combine(BDF4[1:]) + now.dt * ionization * atoms
-    ions = gained / (BDF4[0] + now.dt * (ionization + recombination))
+    gas = now.gas
+    recombination = expected.case_b * expected.x_e * gas.scaled_density / gas.scaled_hubble
+    ionization = per_atom(expected.deposit.helium, jnp.hypot(helium - expected.x_HeII, 1e-9))
+    gained = past.combine(PAST) + gas.dt * ionization * (helium - now.x_HeII)
+    ions = gained / (NEW + gas.dt * (ionization + recombination))
     return ions, recombination * ions
 
 
 def _advance(
-    gas: Gas, now: _Epoch, past: Past, expected: _Expected, capture: Array, ionization: ArrayLike
-) -> tuple[Array, ...]:
-    """Step the unknowns. `ionization` is that by the photons, per e-fold."""
-    ionization, helium = expected.deposit.ionizations + ionization, ()
-    for ring in past[2:]:  # the photon of each recombination of helium ionizes hydrogen
-        ions, photons = _injected_helium(gas, now, ring, expected)
-        ionization, helium = ionization + per_atom(photons, expected.ground), (ions,)
-    recombination = capture * now.density / now.hubble
-    ionized = ionization_balance(recombination, ionization, 1.0, expected.x_HeII)
-    compton = electrons.compton_rate(
-        now.T, background.constants(gas.cosmology, now.z)[0], now.hubble
+    mixture: Mixture, now: Node, past: Unknowns, expected: _Expected, capture: Array,
+    photoionization: ArrayLike,
+) -> Unknowns:  # fmt: skip
+    """Step the unknowns. `capture` is in cm^3/s, and `photoionization` per e-fold."""
+    gas, ionization, ions = now.gas, expected.deposit.ionizations + photoionization, None
+    if mixture.ionizes_helium:  # the photon of each of its recombinations ionizes hydrogen
+        ions, photons = _injected_helium(mixture.helium, now, past.injected_helium, expected)
+        ionization += per_atom(photons, expected.ground)
+    recombination = capture * gas.scaled_density / gas.scaled_hubble
+    ionized = ionization_balance(recombination, ionization, own=1.0, other=expected.x_HeII)
+    heat = expected.deposit.heat / gas.scaled_T
+    cooling = electrons.thermal_balance(
+        gas.compton, heat, expected.x_e, mixture.helium, gas.adiabatic
     )
-    heat, adiabatic = expected.deposit.heat / now.T, 1 / gas.pace(now.z)
-    cooling = electrons.thermal_balance(compton, heat, expected.x_e, gas.helium, adiabatic)
 
     # Hotter electrons recombine more slowly, and more electrons tie T_m closer to the photons.
-    logit, log_ratio = extrapolate(past[0]), extrapolate(past[1])
-    slope = tables.classical_slope(now.T * jnp.exp(log_ratio))
-    tied = -(adiabatic + cooling.drift) * expected.ground * jnp.expm1(-log_ratio)
-    ionized = ionized._replace(coupling=-slope * recombination * jnp.exp(logit)).times(now.dt)
-    cooling = cooling._replace(coupling=tied).times(now.dt)
-    return *advance_pair((ionized, cooling), (past[0], past[1]), iterations=2), *helium
+    slope = tables.classical_slope(gas.scaled_T * jnp.exp(expected.log_ratio))
+    tied = -(gas.adiabatic + cooling.drift) * expected.ground * jnp.expm1(-expected.log_ratio)
+    ionized = ionized._replace(coupling=-slope * recombination * jnp.exp(expected.logit))
+    balances = ionized.times(gas.dt), cooling._replace(coupling=tied).times(gas.dt)
+    logit, log_ratio = advance_pair(balances, (past.logit, past.log_ratio), iterations=2)
+    return Unknowns(logit=logit, log_ratio=log_ratio, injected_helium=ions)
 
 
-def _epochs(hydrogen: HydrogenStage, gas: Gas, x_HeII: Array) -> _Epoch:
-    time, series = jnp.asarray(hydrogen.clock.time[START:]), jnp.asarray(hydrogen.case_b)
-    z = gas.redshift(time)
-    return _Epoch(
-        dt=jnp.asarray(hydrogen.clock.step[START:]),
-        T=jnp.exp(-time),
-        log_T=-time,
-        z=z,
-        density=gas.density(time),
-        hubble=gas.hubble_at(z),
-        power=gas.power(z),
-        x_HeII=x_HeII[START:],
-        case_b=series,
-        equilibrium_case_b=electrons.case_b(series, -time),
-    )
+def _last_four(values: Unknowns) -> Unknowns:
+    return jax.tree.map(lambda x: x[-4:], values)
+
+
+def _joined(*parts: Unknowns) -> Unknowns:
+    return jax.tree.map(lambda *values: jnp.concatenate(values), *parts)
+
+
+def in_equilibrium(mixture: Mixture, gas: Epoch, x_HeII: Float[Array, " node"]) -> Unknowns:
+    logit = saha_logit(gas.log_hydrogen_saha, 1.0, x_HeII)
+    zero = jnp.zeros_like(logit)
+    injected = zero if mixture.ionizes_helium else None
+    return Unknowns(logit=logit, log_ratio=zero, injected_helium=injected)
+
+
+def with_transfer(
+    mixture: Mixture, stage: Stage, nodes: Node, constants: Constants, before: Unknowns
+) -> tuple[Unknowns, levels.Log]:
+    """At the stage's steps, while the photons still keep atoms from recombining."""
+    transfer = transfer_model(stage.transfer, constants)
+    is_2p = jnp.arange(stage.transfer.delay.shape[1]) == 1
+
+    def step(past: tuple[Unknowns, levels.Memory], inputs: tuple[Node, levels.AtomNow]) -> Any:
+        (unknowns, memory), (now, atom) = past, inputs
+        expected = _expected(mixture, now, unknowns)
+        n_H, hubble = now.gas.scaled_density, now.gas.scaled_hubble
+        plasma = Plasma(
+            scaled_hubble=hubble,
+            scaled_nuclei=n_H,
+            ground=expected.ground,
+            scaled_electrons=n_H * expected.x_e,
+            scaled_neutral_hydrogen=n_H * expected.ground,
+        )
+        escape = levels.escape(transfer, atom, memory, plasma)
+        excitation = is_2p * expected.deposit.excitations * hubble
+        response = levels.respond(atom.network, escape, excitation)
+
+        cooled = expected.case_b / now.equilibrium_case_b  # every level gains alike
+        ionization = levels.photoionization(response, atom.network.saha, expected.ground)
+        new = _advance(
+            mixture, now, unknowns, expected, cooled * response.capture, ionization / hubble
+        )
+
+        x = sigmoid(new.logit)
+        drive = cooled * n_H * (x + expected.x_HeII) * x - atom.network.saha * sigmoid(-new.logit)
+        populations, memory = levels.populate(atom, escape, response, drive)
+        log = levels.Log(
+            record=levels.record(plasma, escape, populations, memory),
+            coefficients=levels.Coefficients(capture=response.capture, ionization=ionization),
+        )
+        return (new, memory), (new, log)
+
+    start = _last_four(before), levels.no_memory(stage)
+    return march(step, start, (nodes, levels.atom_in_time(stage, transfer)))
+
+
+def freeze_out(mixture: Mixture, nodes: Node, before: Unknowns) -> Unknowns:
+    """At the later steps, where every recombination to n = 2 reaches the ground state."""
+
+    def step(past: Unknowns, now: Node) -> tuple[Unknowns, Unknowns]:
+        expected = _expected(mixture, now, past)
+        new = _advance(mixture, now, past, expected, expected.case_b, photoionization=0.0)
+        return new, new
+
+    return march(step, _last_four(before), nodes)
 
 
 def evolve_hydrogen(
-    hydrogen: HydrogenStage, gas: Gas, x_HeII: Array
-) -> tuple[tuple[Track, Track, Track | None], levels.Record, levels.Coefficients]:
-    """The tracks of the unknowns, given the primordial He II at the nodes of the clock."""
-    stage, clock, radiation = hydrogen.stage, hydrogen.clock, hydrogen.stage.radiation
-    two_photon = gas.cosmology.A_2s1s / const.H_TWO_PHOTON_RATE
-    scales, constants = radiation.scales_in_time(
-        gas.constants(stage.clock.time[START:], two_photon)
+    mixture: Mixture, hydrogen: HydrogenStage, gas: Epoch, supply: Supply, x_HeII: Array,
+    constants: Constants,
+) -> tuple[Unknowns, levels.Log]:  # fmt: skip
+    """At every node of its clock, as the gas is. `constants` are at the transfer's steps."""
+    first, later = np.s_[:START], np.s_[START:]
+    series, count = jnp.asarray(hydrogen.case_b), len(hydrogen.stage.transfer.delay)
+    nodes = Node(
+        gas=gas.part(later),
+        supply=jax.tree.map(lambda x: x[later], supply),
+        x_HeII=x_HeII[later],
+        case_b=series,
+        equilibrium_case_b=electrons.case_b(series, -gas.time[later]),
     )
-    first = clock.time[:START]
-    log_ratio = HYDROGEN.log_saha(jnp.exp(-first)) - jnp.log(gas.density(first))
-    start = jnp.zeros((START, 2 + injection.ionizes_helium(gas.cosmology)))
-    start = start.at[:, 0].set(saha_logit(log_ratio, 1.0, x_HeII[:START]))
-    is_2p = jnp.arange(radiation.delay.shape[1]) == 1
-
-    def with_transfer(carry: tuple[Past, levels.Memory], inputs: Any) -> Any:
-        past, memory = carry
-        now, network, instant, delay, ratios = inputs
-        x_e, x_HeII, ground, case_b, deposit = expected = _expected(gas, now, past)
-        plasma = Plasma(now.hubble, now.density, ground, now.density * x_e, now.density * ground)
-        escape = levels.escape(
-            radiation, instant, scales(ratios), delay, network.shape, memory, plasma
-        )
-        response = levels.respond(network, escape, is_2p * deposit.excitations * now.hubble)
-
-        cooled = case_b / now.equilibrium_case_b  # every level gains alike from cooler electrons
-        ionization = levels.photoionization(response, network.saha, ground)
-        y = _advance(gas, now, past, expected, cooled * response.capture, ionization / now.hubble)
-
-        x = sigmoid(y[0])
-        drive = cooled * now.density * (x + x_HeII) * x - network.saha * sigmoid(-y[0])
-        populations, memory = levels.populate(network, escape, response, drive)
-        record = levels.record(plasma, escape, populations, memory)
-        return (y, memory), (
-            jnp.stack(y),
-            record,
-            levels.Coefficients(response.capture, ionization),
-        )
-
-    def freezing_out(past: Past, now: _Epoch) -> Any:
-        expected = _expected(gas, now, past)
-        y = _advance(gas, now, past, expected, expected.case_b, 0.0)
-        return y, jnp.stack(y)
-
-    count, epochs = radiation.delay.shape[0], _epochs(hydrogen, gas, x_HeII)
-    early, late = (
-        jax.tree.map(lambda x, s=s: x[s], epochs) for s in (jnp.s_[:count], jnp.s_[count:])
-    )
-    inputs = (early, stage.network, radiation.instants, radiation.delay, constants)
-    steps, *records = march(
-        with_transfer, (tuple(start[1:].T), levels.no_memory(radiation)), inputs
-    )
-    values = jnp.concatenate([start, steps, march(freezing_out, tuple(steps[-4:].T), late)])
-    ionized, temperature, *helium = (track(clock, column) for column in values.T)
-    return (ionized, temperature, helium[0] if helium else None), *records
+    start = in_equilibrium(mixture, gas.part(first), x_HeII[first])
+    early, log = with_transfer(mixture, hydrogen.stage, nodes.part(np.s_[:count]), constants, start)
+    late = freeze_out(mixture, nodes.part(np.s_[count:]), early)
+    return _joined(start, early, late), log

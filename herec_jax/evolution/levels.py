@@ -2,6 +2,7 @@
 
 Populations N are excesses over equilibrium with the ground state. The network is driven by
 n_e x - S X_1, the departure from Saha equilibrium, and everything in it is linear in that drive.
+A step calls `escape`, `respond` and, once it knows the new drive, `populate`.
 """
 
 from typing import Any, NamedTuple
@@ -13,96 +14,81 @@ from jaxtyping import Array, ArrayLike, Float
 
 from herec_kernels import solve_symmetric, stored
 
-from ..atoms.atom import Atom
-from .transfer.model import Plasma, Radiation, Scalar, Spectrum, Trial
+from ..tables.network import Network
+from ..tables.stages import Stage
+from .transfer.model import (
+    Answer,
+    Constants,
+    Distortion,
+    Levels,
+    Plasma,
+    Scalar,
+    Transfer,
+    Trials,
+    blackbody,
+)
 
-Levels = Float[Array, " level"]
 _FIRST = np.array([[True], [False]])  # of two vectors
 
 
-class Network(NamedTuple):
-    """The rates at one time.
+class AtomNow(NamedTuple):
+    """An atom's tables at one step, or at each."""
 
-    With N in multiples of `unit`, and rates times `per_rate`, the matrix of the levels' losses is
-    symmetric and has ones on its diagonal.
-    """
-
-    matrix: Float[ArrayLike, "level level"]
-    unit: Float[ArrayLike, " level"]
-    per_rate: Float[ArrayLike, " level"]
-    lifetime: Float[ArrayLike, " level"]  # s, against going to another of them or the continuum
-    shape: Float[ArrayLike, " level"]  # equilibrium populations over the first level's
-    inverse_shape: Float[ArrayLike, " level"]
-    recombination: Float[ArrayLike, " level"]  # cm^3/s
-    ionization: Float[ArrayLike, " level"]  # 1/s
-    saha: Float[ArrayLike, ""]  # 1/cm^3
+    network: Network
+    instant: Any
+    delay: Float[ArrayLike, " level"]
+    constants: Constants | None  # if they vary
 
 
-def build_network(atom: Atom) -> Network:
-    boltzmann, saha = atom.boltzmann(), np.exp(atom.element.log_saha(atom.T))
-    shape, losses = boltzmann / boltzmann[:, :1], atom.rates.loss_matrix()
-    lifetime = 1 / np.einsum("tii->ti", losses)
-    unit, per_rate = np.sqrt(lifetime * shape), np.sqrt(lifetime / shape)
-    matrix = unit[:, :, None] * losses * per_rate[:, None, :]
-    return Network(
-        matrix=np.tril(matrix) + np.tril(matrix, -1).mT,
-        unit=unit,
-        per_rate=per_rate,
-        lifetime=lifetime,
-        shape=shape,
-        inverse_shape=1 / shape,
-        recombination=atom.rates.ionization * boltzmann / saha[:, None],  # detailed balance
-        ionization=atom.rates.ionization,
-        saha=saha,
+def atom_in_time(stage: Stage, transfer: Transfer) -> AtomNow:
+    return AtomNow(
+        network=stage.network,
+        instant=stage.transfer.instants,
+        delay=stage.transfer.delay,
+        constants=transfer.varying,
     )
 
 
 class Memory(NamedTuple):
     """What a step hands on. The next gets a `Ring` in place of each array."""
 
-    photons: Spectrum
+    photons: Distortion
     emission: Any  # of each level, over `Network.shape`
     response: Any  # of that to the drive
 
 
-def no_memory(radiation: Radiation) -> Memory:
-    size = radiation.delay.shape[1]
-    return Memory(radiation.empty(), jnp.zeros((4, size)), jnp.ones((4, size)))
+def no_memory(stage: Stage) -> Memory:
+    size = stage.transfer.delay.shape[1]
+    return Memory(
+        photons=blackbody(stage.transfer.energies.size),
+        emission=jnp.zeros((4, size)),
+        response=jnp.ones((4, size)),
+    )
 
 
 class Escape(NamedTuple):
-    """The photons' answer in one step: each net rate to the ground state is slope N + offset."""
+    """The photons' part in one step: each net rate to the ground state is slope N + offset."""
 
     slope: Levels
     offset: Levels
-    delay: Levels
-    rates: Trial
-    fields: tuple[Spectrum, ...]
+    answer: Answer
+
+    def rates(self, populations: Levels) -> Levels:
+        return self.slope * populations + self.offset
 
 
-def escape(
-    radiation: Radiation, now: Any, scales: Any, delay: Levels, shape: ArrayLike,
-    memory: Memory, plasma: Plasma,
-) -> Escape:  # fmt: skip
+def escape(transfer: Transfer, atom: AtomNow, memory: Memory, plasma: Plasma) -> Escape:
     """Solve the transfer for the expected emission, and for a change in it of the usual shape."""
-    trial = memory.emission.combine((3, -3, 1)) * shape, memory.response.combine((1,)) * shape
-    rates, fields = radiation.respond(now, scales, memory.photons, plasma, trial)
-    slope = rates[1] / trial[1]
-    feedback = 1 / (1 - slope * delay)
-    return Escape(slope * feedback, (rates[0] - slope * trial[0]) * feedback, delay, rates, fields)
-
-
-def remember(
-    escape: Escape, network: Network, populations: Levels, response: Levels, rate: Scalar
-) -> Memory:
-    """Correct the field for the levels' true total `rate` of emission, to conserve photons."""
-    emission = populations + escape.delay * (escape.slope * populations + escape.offset)
-    correction = (rate - escape.rates[0].sum()) / escape.rates[1].sum()
-    photons = jax.tree.map(lambda expected, unit: expected + correction * unit, *escape.fields)
-    response *= 1 + escape.delay * escape.slope
-    return Memory(
-        stored(photons), emission * network.inverse_shape, response * network.inverse_shape
+    emission = Trials(
+        expected=memory.emission.combine((3, -3, 1)) * atom.network.shape,
+        change=memory.response.combine((1,)) * atom.network.shape,
     )
+    factors = transfer.factors_at(atom.constants)
+    answer = transfer.respond(atom.instant, factors, memory.photons, plasma, emission)
+    slope = answer.rates.change / emission.change
+    offset = answer.rates.expected - slope * emission.expected
+    feedback = 1 / (1 - slope * atom.delay)
+    return Escape(slope=slope * feedback, offset=offset * feedback, answer=answer)
 
 
 class Response(NamedTuple):
@@ -122,21 +108,12 @@ def respond(network: Network, escape: Escape, excitation: ArrayLike = 0.0) -> Re
         jnp.asarray(network.matrix), escape.slope * network.lifetime, sources * network.per_rate
     )
     return Response(
-        per_drive,
-        fed,
+        per_drive=per_drive,
+        fed=fed,
         capture=(escape.slope * per_drive).sum(),
         loss=(network.ionization * fed).sum(),
-        emitted=(escape.slope * fed + escape.offset).sum(),
+        emitted=escape.rates(fed).sum(),
     )
-
-
-def populate(
-    network: Network, escape: Escape, response: Response, drive: Scalar
-) -> tuple[Levels, Memory]:
-    """The populations at this drive, and what the step hands on."""
-    populations = response.per_drive * drive + response.fed
-    rate = response.capture * drive + response.emitted
-    return populations, remember(escape, network, populations, response.per_drive, rate)
 
 
 def photoionization(response: Response, saha: ArrayLike, ground: Array) -> Array:
@@ -149,6 +126,30 @@ def photoionization(response: Response, saha: ArrayLike, ground: Array) -> Array
     above_floor = 0.5 + response.loss / (response.capture * saha * ground)
     large = (jnp.abs(above_floor) + jnp.sqrt(above_floor**2 + 4e-10)) / 2
     return response.capture * saha * (0.5 + jnp.where(above_floor > 0, large, 1e-10 / large))
+
+
+def populate(
+    atom: AtomNow, escape: Escape, response: Response, drive: Scalar
+) -> tuple[Levels, Memory]:
+    """The populations at this drive, and what the step hands on."""
+    populations = response.per_drive * drive + response.fed
+    rate = response.capture * drive + response.emitted
+    return populations, remember(atom, escape, populations, response.per_drive, rate)
+
+
+def remember(
+    atom: AtomNow, escape: Escape, populations: Levels, per_drive: ArrayLike, rate: Scalar
+) -> Memory:
+    """Correct the field for the levels' true total `rate` of emission, to conserve photons."""
+    rates, fields = escape.answer.rates, escape.answer.photons
+    excess = (rate - rates.expected.sum()) / rates.change.sum()
+    photons = jax.tree.map(lambda f, change: f + excess * change, fields.expected, fields.change)
+    emission = populations + atom.delay * escape.rates(populations)
+    return Memory(
+        photons=stored(photons),
+        emission=emission * atom.network.inverse_shape,
+        response=per_drive * (1 + atom.delay * escape.slope) * atom.network.inverse_shape,
+    )
 
 
 class Coefficients(NamedTuple):
@@ -167,7 +168,13 @@ class Record(NamedTuple):
     field: Float[Array, "step cell"]
 
 
-def record(plasma: Plasma, escape: Escape, populations: Array, memory: Memory) -> Record:
-    return Record(
-        plasma, populations, escape.slope * populations + escape.offset, memory.photons.mean
-    )
+def record(plasma: Plasma, escape: Escape, populations: Levels, memory: Memory) -> Record:
+    rates = escape.rates(populations)
+    return Record(plasma=plasma, populations=populations, rates=rates, field=memory.photons.mean)
+
+
+class Log(NamedTuple):
+    """What one atom's transfer leaves behind. A solve that does not read it does not store it."""
+
+    record: Record
+    coefficients: Coefficients

@@ -1,19 +1,15 @@
-"""Marching along a clock, and the smooth curves that result."""
+"""The smooth curves through the values that the steps give."""
 
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
-import numpy as np
-from jax.flatten_util import ravel_pytree
 from jaxtyping import Array, Float
 
-from herec_kernels import Ring, hermite, varying_like
+from herec_kernels import hermite
 
-from .transfer.model import Table
-from .balance import BDF4
 from ..tables.clock import START, Clock
+from ..tables.field import Table
+from .balance import NEW, PAST
 
 
 class Track(NamedTuple):
@@ -31,40 +27,18 @@ class Track(NamedTuple):
         return hermite(inside, nodes, self.value, self.slope) + slope * jnp.expm1(time - inside)
 
 
-def _worth_storing(primitive: Any, *_: Any, **__: Any) -> bool:
-    """Linear solves, matrix products, and the factorizations that the kernels name."""
-    return primitive.name in ("custom_linear_solve", "dot_general", "name")
+class Tracks(NamedTuple):
+    """Everything that a solve follows, in gas of one density."""
 
-
-def _loop(turn: Callable, past: Array, inputs: Any) -> Any:
-    """A reverse pass redoes each step but for its linear algebra."""
-    redone = jax.checkpoint(turn, prevent_cse=False, policy=_worth_storing)
-    return jax.lax.scan(redone, varying_like(past, inputs), inputs)[1]
-
-
-def march(step: Callable[[Any, Any], tuple[Any, Any]], start: Any, inputs: Any) -> Any:
-    """Take a multistep method through `inputs`, and return what each step records.
-
-    Each array of `start` holds the four values before the first step, oldest first. `step` gets a
-    `Ring` in place of each, and returns their next values and its record. They are kept as one
-    vector, which a GPU updates in one launch.
-    """
-    unpack = ravel_pytree(jax.tree.map(lambda x: x[0], start))[1]
-
-    def pack(values: Any) -> Array:
-        return ravel_pytree(values)[0]
-
-    def turn(past: Array, inputs: tuple[Array, Any]) -> tuple[Array, Any]:
-        count, now = inputs
-        new, record = step(jax.tree.map(lambda x: Ring(x, count), jax.vmap(unpack)(past)), now)
-        return Ring(past, count).replaced(pack(new)), record
-
-    counts = jnp.arange(len(jax.tree.leaves(inputs)[0]), dtype=np.uint32)
-    return _loop(turn, jax.vmap(pack)(start), (counts, inputs))
+    helium: Track  # logit of the ionized fraction
+    hydrogen: Track
+    temperature: Track  # ln(T_m / T_gamma)
+    injected_helium: Track | None = None  # He II per hydrogen nucleus, beyond the primordial
+    bare_helium: Track | None = None  # logit of He III / He, if it is not Saha's
 
 
 def track(clock: Clock, values: Float[Array, " node"]) -> Track:
     """With the slopes that the steps themselves implied."""
     newest, *older = (values[START - 1 - back : len(values) - back] for back in range(START))
-    change = BDF4[0] * newest - sum(w * x for w, x in zip(BDF4[1:], older, strict=True))
-    return Track(newest, change / clock.step[START - 1 :])
+    change = NEW * newest - sum(w * x for w, x in zip(PAST, older, strict=True))
+    return Track(value=newest, slope=change / clock.step[START - 1 :])

@@ -16,7 +16,7 @@ from jaxtyping import Array, Float
 from tqdm.auto import tqdm
 
 from ..errors import unknown
-from ..evolution.transfer.model import Table
+from ..tables.field import Table
 from .medium import Medium
 from .walk import DILUTION, Opacities, event, opacities
 

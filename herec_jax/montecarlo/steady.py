@@ -6,26 +6,28 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
-from ..evolution.track import march
+from ..evolution.march import march
+from ..evolution.transfer.field import Field
+from ..evolution.transfer.model import Constants, Distortion, Plasma, Trials, blackbody
 from ..settings import Helium
 from ..tables.channels import helium_channels
-from ..evolution.transfer.field import Field, build_field
-from ..evolution.transfer.model import Constants, Plasma, Spectrum
+from ..tables.field import FieldTables, build_field
 from .medium import Medium
 
 _STEP, _STEPS = 0.004, 250  # one e-fold: many times what a photon takes to cross the grid
 
 
 @eqx.filter_jit
-def _settled_rates(field: Field, plasma: Plasma, emission: Array) -> Array:
-    now = jax.tree.map(lambda table: table[0], field.instants)
-    scales, trial = field.scales(Constants(*jnp.ones(3))), (emission, emission)
+def _settled_rates(tables: FieldTables, plasma: Plasma, emission: Array) -> Array:
+    now, one = jax.tree.map(lambda table: table[0], tables.instants), jnp.ones(())
+    field = Field(tables, Constants(alpha=one, m_e=one, two_photon=one))
+    trials = Trials(expected=emission, change=emission)
 
-    def step(photons: Spectrum, _: Array) -> tuple[Spectrum, Array]:
-        rates, fields = field.respond(now, scales, photons, plasma, trial)
-        return fields[0], rates[0]
+    def step(photons: Distortion, _: Array) -> tuple[Distortion, Array]:
+        answer = field.respond(now, field.factors_at(None), photons, plasma, trials)
+        return answer.photons.expected, answer.rates.expected
 
-    return march(step, field.empty(), jnp.zeros(_STEPS))[-1]
+    return march(step, blackbody(tables.energies.size), jnp.zeros(_STEPS))[-1]
 
 
 def steady_escape_probability(
@@ -41,6 +43,12 @@ def steady_escape_probability(
     is_line = np.arange(len(atom.levels)) == i
     channels = helium_channels(atom, is_line, helium, resolution)
     field = build_field(atom, channels, np.array([_STEP]), helium)
-    densities = (medium.neutral_helium, 1.0, medium.electrons, medium.neutral_hydrogen)
-    rates = _settled_rates(field, Plasma(*jnp.array([medium.hubble, *densities])), 1.0 * is_line)
+    plasma = Plasma(
+        scaled_hubble=jnp.asarray(medium.hubble),
+        scaled_nuclei=jnp.asarray(medium.neutral_helium),
+        ground=jnp.ones(()),
+        scaled_electrons=jnp.asarray(medium.electrons),
+        scaled_neutral_hydrogen=jnp.asarray(medium.neutral_hydrogen),
+    )
+    rates = _settled_rates(field, plasma, 1.0 * is_line)
     return medium.effective(float(rates[i]) / float(channels.profile[0, i].sum()))

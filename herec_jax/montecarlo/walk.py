@@ -13,7 +13,7 @@ from scipy.special import voigt_profile
 
 from .. import constants as const
 from ..atoms.hydrogenic import ground_cross_section
-from ..evolution.transfer.model import Table, photon_states
+from ..tables.field import Table, photon_states
 from .medium import Medium
 
 Photons = Float[Array, " photon"]

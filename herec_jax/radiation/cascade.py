@@ -10,7 +10,7 @@ from jaxtyping import Array, ArrayLike, Complex, Float
 from ..atoms import tables
 from ..atoms.levels import HELIUM_LEVELS, HYDROGEN_LEVELS, Level
 from .grid import Grid, polynomial
-from .medium import FIRST_TIME, LAST_TIME, Medium, drift, free_free_shape
+from .medium import FIRST_TIME, LAST_TIME, Foreground, drift, free_free_shape
 
 _NODES = np.polynomial.chebyshev.chebpts1(14)
 _HIGHEST_X = 200.0  # above it there are no photons, and the drift is held
@@ -52,11 +52,11 @@ class Cascade(NamedTuple):
 
     basis: Float[ArrayLike, "node time"]
     spectra: Complex[ArrayLike, "node current k"]
-    afterwards: Float[ArrayLike, "node medium_time"]  # integrates from each node onward
+    afterwards: Float[ArrayLike, "node foreground_time"]  # integrates from each node onward
     free_free: Float[ArrayLike, "node x"]
 
     def today(
-        self, grid: Grid, medium: Medium, currents: Float[Array, "time current"],
+        self, grid: Grid, foreground: Foreground, currents: Float[Array, "time current"],
         partners: Complex[Array, "time low_k"] | None = None,
     ) -> Float[Array, " x"]:  # fmt: skip
         """Photons per unit of ln x, from currents per e-fold and from `Partners.emitted`."""
@@ -65,7 +65,8 @@ class Cascade(NamedTuple):
         if partners is not None:
             emitted = emitted.at[:, : partners.shape[1]].add(jnp.matmul(self.basis, partners))
         y, depth = (
-            jnp.matmul(self.afterwards, x)[:, None] for x in (medium.scattering, medium.free_free)
+            jnp.matmul(self.afterwards, x)[:, None]
+            for x in (foreground.scattering, foreground.free_free)
         )
         photons = jnp.fft.irfft(emitted * jnp.exp(-y * grid.wavenumbers**2))
         moving = y * drift(np.minimum(np.exp(grid.log_x), _HIGHEST_X)) * photons

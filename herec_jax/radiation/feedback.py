@@ -19,10 +19,10 @@ from ..atoms import tables
 from ..atoms.atom import HELIUM, HYDROGEN, Element
 from ..atoms.hydrogenic import ground_cross_section
 from ..atoms.levels import HELIUM_LEVELS, HYDROGEN_LEVELS
-from ..evolution.transfer.model import photon_states
+from ..tables.field import photon_states
 from .cascade import tabulated
 from .grid import Grid
-from .medium import FIRST_TIME, Medium, drift
+from .medium import FIRST_TIME, Foreground, drift
 
 LYMAN_ALPHA = HYDROGEN_LEVELS[1].energy
 LINES = {"hydrogen": ("2p", "3p", "4p", "5p"), "helium": ("2^1P", "3^1P", "4^1P")}
@@ -30,7 +30,7 @@ _LAST_TIME = -np.log(3300.0)  # helium has recombined everywhere
 
 
 def feedback_times(grid: Grid) -> np.ndarray:
-    """The first of the medium's."""
+    """The first of the foreground's."""
     return grid.times(FIRST_TIME, _LAST_TIME)
 
 
@@ -53,16 +53,18 @@ class Absorber(NamedTuple):
     impedance: Float[ArrayLike, "time channel channel"]  # times X_1, in s
     saha: Float[ArrayLike, " time"]
 
-    def answers(self, medium: Medium, ions: Array) -> tuple[Array, Array, Array]:
+    def answers(self, foreground: Foreground, ions: Array) -> tuple[Array, Array, Array]:
         """Each cell's share that is absorbed, what it emits per unit voltage, and the voltages per
         photon absorbed in each channel. The currents to the ground state add up to zero."""
-        electrons = medium.density * medium.state.x_e
+        electrons = foreground.scaled_density * foreground.state.x_e
         atoms = ((ions + 1e-20) * electrons / (electrons + self.saha))[:, None]
-        density = (medium.density / medium.alpha**3)[:, None]  # in the photons' units
-        absorbed = -jnp.expm1(-atoms * self.depth * density / medium.hubble[:, None])
+        density = (foreground.scaled_density / foreground.alpha**3)[
+            :, None
+        ]  # in the photons' units
+        absorbed = -jnp.expm1(-atoms * self.depth * density / foreground.scaled_hubble[:, None])
         emitted = absorbed * self.blackbody / density
         conductance = emitted @ self.channel
-        impedance = self.impedance * (medium.hubble[:, None] / atoms)[..., None]
+        impedance = self.impedance * (foreground.scaled_hubble[:, None] / atoms)[..., None]
         identity = jnp.eye(conductance.shape[1])
         inverse = jnp.linalg.inv(identity + conductance[..., None] * impedance)
         driven = (inverse @ conductance[..., None])[..., 0]
@@ -123,14 +125,14 @@ def _scattered(
 
 
 def reprocess(
-    grid: Grid, absorbers: tuple[Absorber, Absorber], medium: Medium,
+    grid: Grid, absorbers: tuple[Absorber, Absorber], foreground: Foreground,
     from_ion: Float[Array, "time cell"], from_atom: Float[Array, "time cell"],
 ) -> Reprocessed:  # fmt: skip
     """Follow the photons that He II and He I emit into each cell, past He I and then H I."""
-    medium = jax.tree.map(lambda x: x[: len(from_ion)], medium)
+    foreground = jax.tree.map(lambda x: x[: len(from_ion)], foreground)
     answers = (
-        absorbers[0].answers(medium, medium.state.x_HeII),
-        absorbers[1].answers(medium, medium.state.x_HII),
+        absorbers[0].answers(foreground, foreground.state.x_HeII),
+        absorbers[1].answers(foreground, foreground.state.x_HII),
     )
     speeds = drift(
         np.minimum(cell_edges(grid)[1:] * np.exp(feedback_times(grid))[:, None], 1 / grid.step)
@@ -147,5 +149,5 @@ def reprocess(
         leaving = Reprocessed(currents[0], currents[1], photons[0] - untouched[0], untouched[0])
         return _scattered(grid, (shifted(photons, -1), shifted(untouched, -1)), dy, speed), leaving
 
-    inputs = (from_ion, from_atom, answers, medium.scattering * grid.step, speeds)
+    inputs = (from_ion, from_atom, answers, foreground.scattering * grid.step, speeds)
     return jax.lax.scan(step, (jnp.zeros_like(from_ion[0]),) * 2, inputs)[1]

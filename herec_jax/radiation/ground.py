@@ -16,8 +16,9 @@ from .. import constants as const
 from ..atoms import two_photon
 from ..atoms.levels import HELIUM_LEVELS
 from ..evolution.levels import Record
-from ..evolution.transfer.field import Field, Instant
-from ..evolution.transfer.model import Constants, Table
+from ..evolution.transfer.field import Field
+from ..evolution.transfer.model import Constants
+from ..tables.field import FieldTables, Instant, Table
 from .grid import Cumulative, boxes
 
 _CUT = 0.9  # of Lyman-alpha's energy
@@ -39,34 +40,35 @@ def hydrogenic_photons(edges: np.ndarray) -> Cumulative:
 
 
 def net_emission(
-    field: Field, constants: Constants, record: Record
+    field: FieldTables, constants: Constants, record: Record
 ) -> Float[Array, "step level cell"]:
     """True emission less absorption, per nucleus and e-fold.
 
     In the core of a line it is a small difference of large rates, and is not accurate.
     """
-    scales, in_time = field.scales_in_time(constants)
+    transfer = Field(field, constants)
 
     def step(now: Instant, delay: Table, ratios: Constants | None, record: Record) -> Array:
         emitted = (record.populations + delay * record.rates)[:, None]
         absorbed = record.plasma.ground * now.boltzmann[:, None] * record.field * now.to_ratio
-        return now.profile * scales(ratios).profile * (emitted - absorbed) / record.plasma.hubble
+        profile = now.profile * transfer.factors_at(ratios).profile
+        return profile * (emitted - absorbed) / record.plasma.scaled_hubble
 
-    return jax.vmap(step)(field.instants, field.delay, in_time, record)
+    return jax.vmap(step)(field.instants, field.delay, transfer.varying, record)
 
 
 def hydrogenic_rates(
-    field: Field, cut: int, constants: Constants, record: Record
+    field: FieldTables, cut: int, constants: Constants, record: Record
 ) -> Float[Array, "step column"]:
     """Per nucleus and e-fold: into each cell up to the cut, and from 2s into every cell."""
     plasma, T, alpha = record.plasma, field.instants.T, constants.alpha
 
     # Photons cross by the redshift, and by electron scattering if that is diffusion.
-    f, energy = record.field[:, cut - 1 : cut + 2].T, field.energies()[cut - 1 : cut + 2]
-    scatterings = plasma.electrons * const.THOMSON * const.C / plasma.hubble
+    f, energy = record.field[:, cut - 1 : cut + 2].T, field.energies[cut - 1 : cut + 2]
+    scatterings = plasma.scaled_electrons * const.THOMSON * const.C / plasma.scaled_hubble
     diffusion = field.fokker_planck * scatterings * T * alpha**2 / const.ELECTRON_ENERGY
     slope = (f[2] - f[0]) / jnp.log(energy[2] / energy[0]) + f[1] * energy[1] / T
-    crossing = alpha**3 * field.states[cut] * (f[1] + diffusion * slope) / plasma.nuclei
+    crossing = alpha**3 * field.states[cut] * (f[1] + diffusion * slope) / plasma.scaled_nuclei
 
     net = net_emission(field, constants, record)
     hard = net[:, :, : cut + 1].sum(1)

@@ -1,5 +1,6 @@
 """The gas that the photons cross, from before He II recombines until it is clear."""
 
+from functools import partial
 from typing import NamedTuple
 
 import jax
@@ -8,11 +9,14 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from .. import constants as const
+from .._moved import moved_attribute
 from ..atoms.tables import classical_case_b
-from ..tables.clock import START, hydrogen_clock
 from ..evolution.gas import Gas
-from ..tables.stages import LAST_TRANSFER
 from ..results.state import State, Zone, mean_state
+from ..tables.clock import START, hydrogen_clock
+from ..tables.stages import LAST_TRANSFER
+
+__getattr__ = partial(moved_attribute, __name__)
 
 Times = Float[Array, " time"]
 
@@ -21,12 +25,10 @@ _COMPTON_WAVELENGTH = const.PLANCK / (const.ELECTRON_MASS * const.C)  # cm
 _FREE_FREE = const.ALPHA * _COMPTON_WAVELENGTH**3 / (2 * np.pi * np.sqrt(6 * np.pi))  # cm^3
 
 
-class Medium(NamedTuple):
-    """In the clock's atomic units."""
-
-    T: Times
-    density: Times  # of hydrogen nuclei
-    hubble: Times
+class Foreground(NamedTuple):
+    scaled_T: Times
+    scaled_density: Times  # of hydrogen nuclei
+    scaled_hubble: Times
     alpha: Times
     state: State
     scattering: Times  # dy / d time, where y is Compton's parameter
@@ -38,18 +40,27 @@ def _state(gas: Gas, zone: Zone, resolution: float, time: np.ndarray) -> State:
     return mean_state(gas.cosmology, alone, resolution, gas.redshift(time))
 
 
-def medium(gas: Gas, zone: Zone, resolution: float, time: np.ndarray) -> Medium:
-    T, density, hubble = jnp.exp(-time), gas.density(time), gas.hubble(time)
-    state, alpha = _state(gas, zone, resolution, time), gas.constants(time).alpha * jnp.ones_like(T)
+def foreground(gas: Gas, zone: Zone, resolution: float, time: np.ndarray) -> Foreground:
+    T, z = jnp.exp(-time), gas.redshift(time)
+    density, hubble = gas.scaled_density(z), gas.scaled_hubble(z)
+    state, alpha = _state(gas, zone, resolution, time), gas.constants(z).alpha * jnp.ones_like(T)
     thomson = density * state.x_e * const.THOMSON * const.C / hubble
     theta = T / const.ELECTRON_ENERGY
     charges = density * (state.x_HII + state.x_HeII + 4 * state.x_HeIII)
     free_free = thomson * _FREE_FREE * charges * theta**-3.5 / alpha**3
-    return Medium(T, density, hubble, alpha, state, thomson * theta * alpha**2, free_free)
+    return Foreground(
+        scaled_T=T,
+        scaled_density=density,
+        scaled_hubble=hubble,
+        alpha=alpha,
+        state=state,
+        scattering=thomson * theta * alpha**2,
+        free_free=free_free,
+    )
 
 
 def free_free_shape(x: np.ndarray, T: np.ndarray) -> np.ndarray:
-    """Gaunt factor from Draine 2011, Physics of the Interstellar and Intergalactic Medium."""
+    """Gaunt factor from Draine 2011, Physics of the Interstellar and Intergalactic Foreground."""
     GHz = x * T * const.HERTZ_PER_KELVIN / 1e9
     gaunt = np.logaddexp(5.960 - np.sqrt(3) / np.pi * np.log(GHz * (T / 1e4) ** -1.5), 1.0)
     return gaunt * -np.expm1(-x) / x**3
@@ -66,9 +77,9 @@ def dark_recombinations(gas: Gas, zone: Zone, resolution: float) -> Array:
     They are all after the transfer has ended, and before that those of helium that injection made.
     """
     clock = hydrogen_clock(resolution)
-    time, step = clock
+    time, epochs = clock.time, gas.on(clock)
     state = _state(gas, zone, resolution, time)
     injected = 0.0 if zone.injected_helium is None else zone.injected_helium.at(time, time)
     ions = jnp.where(clock.T < LAST_TRANSFER, state.x_e, injected)
-    rate = classical_case_b(state.T_m) * gas.density(time) * state.x_e * ions / gas.hubble(time)
-    return (rate * step * (time < gas.time(0.0)))[START:].sum()
+    rate = classical_case_b(state.T_m) * epochs.scaled_density * state.x_e * ions
+    return (rate / epochs.scaled_hubble * clock.step * (time < gas.time(0.0)))[START:].sum()

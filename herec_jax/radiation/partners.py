@@ -14,7 +14,7 @@ import numpy as np
 from jaxtyping import Array, ArrayLike, Complex, Float
 
 from ..atoms.atom import Atom
-from ..evolution.transfer.field import Field
+from ..tables.field import FieldTables
 from .grid import Grid, resampling
 
 _HIGHEST_SHELL = 4  # the photons of those above, which feed under 2% of 2p, are not moved
@@ -57,7 +57,7 @@ def _transform(
     return np.concatenate([photons.real, photons.imag], axis=-1)
 
 
-def build_partners(grid: Grid, atom: Atom, field: Field) -> Partners:
+def build_partners(grid: Grid, atom: Atom, field: FieldTables) -> Partners:
     """For the atom at the temperatures of the field's steps."""
     n, l, energy = (atom.column(name) for name in ("n", "l", "energy"))
     origins = np.unique(energy[(l != 1) & (n <= _HIGHEST_SHELL)])[:, None]

@@ -1,5 +1,6 @@
 """What each of the three atoms emits, put together for one zone of gas."""
 
+from functools import partial
 from typing import NamedTuple
 
 import equinox as eqx
@@ -11,17 +12,17 @@ from jaxtyping import Array, ArrayLike, Complex, Float
 from ..atoms import emission, tables
 from ..atoms.atom import HYDROGEN, ION_ENERGY, Atom, helium_atom, helium_ion, hydrogen_atom
 from ..atoms.levels import HELIUM_LEVELS, HYDROGEN_LEVELS, quantum_concentration
-from ..tables.clock import START
+from ..evolution.deposit import deposit, supply
 from ..evolution.evolve import Solution
 from ..evolution.gas import Gas
 from ..evolution.levels import Record
-from ..tables.stages import Stage, Stages, kept, stages
 from ..settings import Settings
-from ..evolution.transfer.field import Field
+from ..tables.field import FieldTables
+from ..tables.stages import Stage, Stages, kept, stages
 from . import feedback, ground
 from .cascade import Cascade, build_cascade, to_currents
 from .grid import BIN_EDGES, Cumulative, Grid, resampling
-from .medium import Medium
+from .medium import Foreground
 from .partners import Partners, build_partners
 
 Spectrum = Float[Array, " x"]
@@ -40,12 +41,14 @@ class Emitter(NamedTuple):
     absorbable: Float[ArrayLike, "column cell"]
 
     def today(
-        self, grid: Grid, medium: Medium, currents: Array, rates: Array, net: Array | None
+        self, grid: Grid, foreground: Foreground, currents: Array, rates: Array, net: Array | None
     ) -> Spectrum:
         """The photons of the columns are too broad to be blurred, or absorbed."""
         partners = None if self.partners is None or net is None else self.partners.emitted(net)
         escaping = (jnp.fft.rfft((self.to_times @ rates).T, grid.size) * self.escaping).sum(0)
-        excited = self.cascade.today(grid, medium, jnp.matmul(self.to_times, currents), partners)
+        excited = self.cascade.today(
+            grid, foreground, jnp.matmul(self.to_times, currents), partners
+        )
         return excited + jnp.fft.irfft(escaping)
 
     def hard(self, rates: Array) -> Hard:
@@ -66,23 +69,23 @@ class Plan(eqx.Module):
     first_absorption: int = eqx.field(static=True)
 
 
-def _field(stage: Stage | None) -> Field:
-    assert stage is not None and isinstance(stage.radiation, Field)
-    return stage.radiation
+def _field(stage: Stage | None) -> FieldTables:
+    assert stage is not None and isinstance(stage.transfer, FieldTables)
+    return stage.transfer
 
 
 def _emitter(
     grid: Grid, stage: Stage, atom: Atom, table: str, photons: Cumulative,
     absorbed_above: float, scale: float = 1.0, cools: bool = False,
 ) -> Emitter:  # fmt: skip
-    steps, field = np.asarray(stage.clock.time[START:]), stage.radiation
+    steps, field = np.asarray(stage.clock.steps.time), stage.transfer
     times = grid.times(steps[0], steps[-1])
     currents = (*tables.EMITTERS[table], tables.COOLING) if cools else tables.EMITTERS[table]
     return Emitter(
         to_times=resampling(steps, times),
         to_currents=to_currents(table, atom.levels),
         cascade=build_cascade(grid, table, times, currents, scale),
-        partners=build_partners(grid, atom, field) if isinstance(field, Field) else None,
+        partners=build_partners(grid, atom, field) if isinstance(field, FieldTables) else None,
         escaping=grid.transform(np.diff(photons(np.minimum(BIN_EDGES, absorbed_above))), times[0]),
         to_feedback=resampling(steps, feedback.feedback_times(grid)),
         absorbable=np.diff(photons(feedback.cell_edges(grid))),
@@ -91,7 +94,8 @@ def _emitter(
 
 @kept
 def build_plan(settings: Settings) -> Plan:
-    (helium, (hydrogen, _, _), ion), grid = stages(settings), Grid.at(settings.resolution)
+    atoms, grid = stages(settings), Grid.at(settings.resolution)
+    helium, hydrogen, ion = atoms.helium, atoms.hydrogen.stage, atoms.helium_ion
     assert ion is not None
     edges = [np.asarray(_field(stage).edges) for stage in (hydrogen, ion)]
     cells, times = feedback.cell_edges(grid), feedback.feedback_times(grid)
@@ -105,11 +109,11 @@ def build_plan(settings: Settings) -> Plan:
         return build_cascade(grid, atom, times[first:], currents, line=line)
 
     def T(stage: Stage) -> np.ndarray:
-        return np.exp(-np.asarray(stage.clock.time[START:]))
+        return np.exp(-np.asarray(stage.clock.steps.time))
 
     h_i = hydrogen_atom(settings.hydrogen.shells, T(hydrogen))
     he_i = helium_atom(settings.helium.shells, T(helium))
-    he_ii = helium_ion(HYDROGEN_LEVELS[ion.radiation.delay.shape[1] - 1].n, T(ion))
+    he_ii = helium_ion(HYDROGEN_LEVELS[ion.transfer.delay.shape[1] - 1].n, T(ion))
     of_hydrogen, of_ion = map(ground.hydrogenic_photons, edges)
     return Plan(
         hydrogen=_emitter(grid, hydrogen, h_i, "hydrogen", of_hydrogen, np.inf, cools=True),
@@ -128,60 +132,68 @@ def build_plan(settings: Settings) -> Plan:
 
 
 def _currents(emitter: Emitter, record: Record) -> Float[Array, "step current"]:
-    return record.rates / record.plasma.hubble[:, None] @ emitter.to_currents
+    return record.rates / record.plasma.scaled_hubble[:, None] @ emitter.to_currents
 
 
-def _hydrogen(plan: Plan, stage: Stage, gas: Gas, solution: Solution, medium: Medium) -> Spectrum:
-    time, record = stage.clock.time[START:], solution.hydrogen_record
+def _hydrogen(
+    plan: Plan, stage: Stage, gas: Gas, solution: Solution, foreground: Foreground
+) -> Spectrum:
+    time, record = stage.clock.steps.time, solution.hydrogen.record
     plasma, z = record.plasma, gas.redshift(time)
-    log_ratio, x_e = solution.temperature.value[1 : len(time) + 1], plasma.electrons / plasma.nuclei
-    deposit = jax.vmap(gas.deposit)(z, plasma.hubble, gas.power(z), x_e, plasma.ground, log_ratio)
-    decays = _currents(plan.hydrogen, record).at[:, 1].add(-deposit.excitations)
+    log_ratio, x_e = (
+        solution.tracks.temperature.value[1 : len(time) + 1],
+        plasma.scaled_electrons / plasma.scaled_nuclei,
+    )
+    supplied = supply(gas, z, plasma.scaled_hubble)
+    gained = jax.vmap(partial(deposit, gas.cosmology))(supplied, x_e, plasma.ground, log_ratio)
+    decays = _currents(plan.hydrogen, record).at[:, 1].add(-gained.excitations)
     states = quantum_concentration(jnp.exp(-time), HYDROGEN.reduced_mass)
-    cooling = -log_ratio * plasma.electrons * (1 - plasma.ground) / (states * plasma.hubble)
+    cooling = (
+        -log_ratio * plasma.scaled_electrons * (1 - plasma.ground) / (states * plasma.scaled_hubble)
+    )
     currents = jnp.column_stack([decays, cooling])
-    constants = gas.constants(time, gas.cosmology.A_2s1s / HYDROGEN.two_photon_rate)
+    constants = gas.hydrogen_constants(z)
     rates = ground.hydrogenic_rates(_field(stage), plan.cuts[0], constants, record)
     net = ground.net_emission(_field(stage), constants, record)
-    return plan.hydrogen.today(plan.grid, medium, currents, rates, net)
+    return plan.hydrogen.today(plan.grid, foreground, currents, rates, net)
 
 
 def _helium(
-    plan: Plan, stage: Stage, gas: Gas, solution: Solution, medium: Medium
+    plan: Plan, stage: Stage, gas: Gas, solution: Solution, foreground: Foreground
 ) -> tuple[Spectrum, Hard]:
-    record, net = solution.helium_record, None
-    if isinstance(stage.radiation, Field):
-        constants = gas.constants(stage.clock.time[START:])
-        net = gas.helium * ground.net_emission(stage.radiation, constants, record)
+    record, net = solution.helium.record, None
+    if isinstance(stage.transfer, FieldTables):
+        constants = gas.constants(gas.redshift(stage.clock.steps.time))
+        net = gas.helium * ground.net_emission(stage.transfer, constants, record)
     currents = gas.helium * _currents(plan.helium, record)
     rates = jnp.column_stack([currents[:, 0], currents[:, 1:].sum(1)])  # of 2^1S, and of all lines
-    return plan.helium.today(plan.grid, medium, currents, rates, net), plan.helium.hard(rates)
+    return plan.helium.today(plan.grid, foreground, currents, rates, net), plan.helium.hard(rates)
 
 
 def _helium_ion(
-    plan: Plan, stage: Stage | None, gas: Gas, solution: Solution, medium: Medium
+    plan: Plan, stage: Stage | None, gas: Gas, solution: Solution, foreground: Foreground
 ) -> tuple[Spectrum, Hard]:
-    record, ion = solution.helium_ion_record, plan.helium_ion
-    assert record is not None and stage is not None
-    constants = gas.constants(stage.clock.time[START:])
+    assert solution.helium_ion is not None and stage is not None
+    record, ion = solution.helium_ion.record, plan.helium_ion
+    constants = gas.constants(gas.redshift(stage.clock.steps.time))
     rates = gas.helium * ground.hydrogenic_rates(_field(stage), plan.cuts[1], constants, record)
     net = gas.helium * ground.net_emission(_field(stage), constants, record)
     currents = gas.helium * _currents(ion, record)
-    return ion.today(plan.grid, medium, currents, rates, net), ion.hard(rates)
+    return ion.today(plan.grid, foreground, currents, rates, net), ion.hard(rates)
 
 
 def photons_today(
-    plan: Plan, tables: Stages, gas: Gas, solution: Solution, medium: Medium
+    plan: Plan, tables: Stages, gas: Gas, solution: Solution, foreground: Foreground
 ) -> Float[Array, "3 x"]:
     """Of H I, He I and He II, per H nucleus and unit of ln x, by the atom that last emitted."""
-    ion, from_ion = _helium_ion(plan, tables.helium_ion, gas, solution, medium)
-    helium, from_atom = _helium(plan, tables.helium, gas, solution, medium)
-    hydrogen = _hydrogen(plan, tables.hydrogen.stage, gas, solution, medium)
+    ion, from_ion = _helium_ion(plan, tables.helium_ion, gas, solution, foreground)
+    helium, from_atom = _helium(plan, tables.helium, gas, solution, foreground)
+    hydrogen = _hydrogen(plan, tables.hydrogen.stage, gas, solution, foreground)
 
     grid, absorbing = plan.grid, np.s_[plan.first_absorption :]
-    again = feedback.reprocess(grid, plan.absorbers, medium, from_ion, from_atom)
+    again = feedback.reprocess(grid, plan.absorbers, foreground, from_ion, from_atom)
     with_line = jnp.column_stack([again.hydrogen, again.emitted])
-    helium += plan.reprocessed[0].today(grid, medium, again.helium[absorbing])
-    hydrogen += plan.reprocessed[1].today(grid, medium, with_line[absorbing])
+    helium += plan.reprocessed[0].today(grid, foreground, again.helium[absorbing])
+    hydrogen += plan.reprocessed[1].today(grid, foreground, with_line[absorbing])
     ion += jnp.fft.irfft(jnp.fft.rfft(again.untouched, grid.size) * plan.untouched)
     return jnp.stack([hydrogen, helium, ion])

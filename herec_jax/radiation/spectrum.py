@@ -15,15 +15,15 @@ from ..compilation import compiled, is_traced
 from ..errors import unknown
 from ..evolution.evolve import evolve
 from ..evolution.gas import Gas
-from ..tables.stages import Stages, stages
 from ..results.photons import each_row
 from ..results.state import Zone
 from ..settings import Settings
 from ..solve import Physics, one_cosmology, physics_of
+from ..tables.stages import Stages, stages
 from ..universe import background, clumping, validity
 from ..universe.cosmology import Cosmology
 from .grid import Grid
-from .medium import FIRST_TIME, LAST_TIME, dark_recombinations, medium
+from .medium import FIRST_TIME, LAST_TIME, dark_recombinations, foreground
 from .sources import Plan, build_plan, photons_today
 
 SOURCES = ("H I", "He I", "He II")
@@ -99,8 +99,10 @@ def _radiation(
     def zone(overdensity: Array) -> tuple[Array, Array]:
         gas = Gas(cosmology, overdensity, physics.decay)
         solution = evolve(tables, gas)
-        tracks = Zone(jnp.ones(()), overdensity, *solution[:5])
-        around = medium(gas, tracks, settings.resolution, plan.grid.times(FIRST_TIME, LAST_TIME))
+        tracks = Zone.of(solution.tracks, jnp.ones(()), overdensity)
+        around = foreground(
+            gas, tracks, settings.resolution, plan.grid.times(FIRST_TIME, LAST_TIME)
+        )
         dark = dark_recombinations(gas, tracks, settings.resolution)
         return photons_today(plan, tables, gas, solution, around), dark
 

@@ -14,12 +14,11 @@ from .. import constants as const
 from ..atoms.levels import HYDROGEN_LEVELS, Level, helium_levels
 from ..compilation import compiled
 from ..errors import unknown
-from ..tables.clock import START
 from ..evolution.evolve import evolve, follow
 from ..evolution.gas import Gas
 from ..evolution.levels import Record
-from ..tables.stages import Stage, Stages, helium_stage, stages
 from ..settings import Helium, Settings
+from ..tables.stages import Stage, Stages, helium_stage, stages
 from ..universe import background, validity
 from ..universe.cosmology import Cosmology
 
@@ -129,7 +128,7 @@ def _spectrum(photons: Photons, z: Array) -> Array:
 def _frequency(stage: Stage, gas: Gas) -> Array:
     middle = gas.redshift(stage.clock.time[len(stage.clock.time) // 2])
     energy = background.energy_scale(gas.cosmology, middle)
-    return stage.radiation.energies() * const.HERTZ_PER_KELVIN * energy
+    return energy * const.HERTZ_PER_KELVIN * stage.transfer.energies
 
 
 @compiled
@@ -145,15 +144,24 @@ def _photons(
     gas = Gas(cosmology, jnp.ones(()))
     solution = evolve(tables, gas)
     if atom == "helium":
-        stage, record = tables.helium, solution.helium_record
+        stage, record = tables.helium, solution.helium.record
         levels = helium_levels(settings.helium.shells)
         lines = tuple(level.name for level in levels if level.rate)
     else:
-        stage, record = tables.hydrogen.stage, solution.hydrogen_record
+        stage, record = tables.hydrogen.stage, solution.hydrogen.record
         levels = HYDROGEN_LEVELS[: record.rates.shape[1]]
         lines = tuple(level.name for level in levels if level.l == 1)
-    z = gas.redshift(stage.clock.time[START:])
-    return Photons(z, _frequency(stage, gas), record, gas, ok, levels, lines, settings)
+    z = gas.redshift(stage.clock.steps.time)
+    return Photons(
+        z=z,
+        frequency=_frequency(stage, gas),
+        record=record,
+        gas=gas,
+        ok=ok,
+        levels=levels,
+        lines=lines,
+        settings=settings,
+    )
 
 
 def photons_of(cosmology: Cosmology, ok: Array, settings: Settings, atom: str) -> Photons:

@@ -5,8 +5,9 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from ..tables.clock import START, hydrogen_clock
+from ..evolution.deposit import deposit, supply
 from ..evolution.gas import Gas
+from ..tables.clock import START, hydrogen_clock
 from ..universe.cosmology import Cosmology
 from .state import Zone
 
@@ -34,12 +35,12 @@ def missed(
     z = gas.redshift(np.column_stack([around, time[:, None] + width[:, None] * _WITHIN]))
     x_HII, log_ratio = jax.nn.sigmoid(zone.hydrogen.value[1:-2]), zone.temperature.value[1:-2]
 
-    def gains(z: Array, hubble: Array, power: Array, x_HII: Array, log_ratio: Array) -> Array:
-        deposit = gas.deposit(z, hubble, power, x_HII, 1 - x_HII, log_ratio)
-        return jnp.stack([deposit.heat, deposit.ionizations * (1 - x_HII) + deposit.helium])
+    def gains(z: Array, hubble: Array, x_HII: Array, log_ratio: Array) -> Array:
+        gained = deposit(cosmology, supply(gas, z, hubble), x_HII, 1 - x_HII, log_ratio)
+        return jnp.stack([gained.heat, gained.ionizations * (1 - x_HII) + gained.helium])
 
-    state = gas.hubble_at(z[:, 1]), gas.power(z[:, 1]), x_HII, log_ratio
-    rates = jax.vmap(jax.vmap(gains, (0, None, None, None, None)))(z, *state).transpose(2, 0, 1)
+    state = gas.scaled_hubble(z[:, 1]), x_HII, log_ratio
+    rates = jax.vmap(jax.vmap(gains, (0, None, None, None)))(z, *state).transpose(2, 0, 1)
     true, seen = width * rates[..., 4:].mean(-1), width * (rates[..., :4] @ _CUBIC)
     held = jnp.stack([jnp.exp(log_ratio - time), x_HII])
     nearby = jnp.maximum(jnp.abs(true), jnp.abs(seen)) @ (abs(time - time[:, None]) < 0.5)

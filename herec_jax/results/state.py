@@ -7,10 +7,10 @@ import jax.numpy as jnp
 from jax.nn import sigmoid
 from jaxtyping import Array, Float
 
-from ..tables.clock import helium_clock, helium_ion_clock, hydrogen_clock
 from ..evolution.gas import Gas
 from ..evolution.saha import helium_iii_logit
-from ..evolution.track import Track
+from ..evolution.track import Track, Tracks
+from ..tables.clock import helium_clock, helium_ion_clock, hydrogen_clock
 from ..universe.cosmology import Cosmology
 
 
@@ -19,11 +19,15 @@ class Zone(NamedTuple):
 
     volume: Float[Array, " zone"]
     overdensity: Float[Array, " zone"]
-    helium: Track  # logit of the ionized fraction
+    helium: Track  # these are the fields of `Tracks`
     hydrogen: Track
-    temperature: Track  # ln(T_m / T_gamma)
-    injected_helium: Track | None = None  # He II per hydrogen nucleus, beyond the primordial
-    bare_helium: Track | None = None  # logit of He III / He, if it is not Saha's
+    temperature: Track
+    injected_helium: Track | None = None
+    bare_helium: Track | None = None
+
+    @classmethod
+    def of(cls, tracks: Tracks, volume: Array, overdensity: Array) -> "Zone":
+        return cls(volume=volume, overdensity=overdensity, **tracks._asdict())
 
 
 class State(NamedTuple):
@@ -48,12 +52,14 @@ def mean_state(cosmology: Cosmology, zones: Zone, resolution: float, z: Array) -
         if zone.injected_helium is not None:
             ions += zone.injected_helium.at(hydrogen_time, time)
         if zone.bare_helium is None:
-            bare = helium_iii_logit(jnp.exp(-time), gas.density_at(z, jnp.log1p(z)), gas.helium)
+            bare = helium_iii_logit(jnp.exp(-time), gas.scaled_density(z), gas.helium)
         else:
             bare = zone.bare_helium.at(helium_ion_clock(resolution).time, time)
         T_m = cosmology.T_cmb * (1 + z) * jnp.exp(zone.temperature.at(hydrogen_time, time))
         x_HII = sigmoid(zone.hydrogen.at(hydrogen_time, time))
-        state = (x_HII, ions * sigmoid(-bare), ions * sigmoid(bare), T_m)
-        return State(*(zone.volume * zone.overdensity * value for value in state))
+        state = State(
+            x_HII=x_HII, x_HeII=ions * sigmoid(-bare), x_HeIII=ions * sigmoid(bare), T_m=T_m
+        )
+        return jax.tree.map(lambda value: zone.volume * zone.overdensity * value, state)
 
-    return State(*(value.sum(0) for value in jax.vmap(weighted)(zones)))
+    return jax.tree.map(lambda value: value.sum(0), jax.vmap(weighted)(zones))

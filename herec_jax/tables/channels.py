@@ -55,7 +55,14 @@ def line_channels(atom: Atom, edges: np.ndarray, is_line: np.ndarray) -> Channel
     middle = atom.T.size // 2
     strength = atom.boltzmann()[middle, is_line] * (death * rate)[middle, :, 0]
     in_wings = strength @ wings[middle] / (strength @ (core + np.abs(wings))[middle])
-    return Channels(edges, profile, scattering.sum(1), atom.first_decay(), is_line, in_wings)
+    return Channels(
+        edges=edges,
+        profile=profile,
+        scattering=scattering.sum(1),
+        free=atom.first_decay(),
+        is_line=is_line,
+        wings=in_wings,
+    )
 
 
 def _quadrature(edges: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -69,10 +76,12 @@ def _helium_refinement(level: Level, alone: bool) -> Refinement:
     """The n = 2 lines carry most of the rate. Above them a weak line needs only its own cell."""
     strong = level.name.endswith("1P")
     if level.n == 2 or alone:
-        shape = (1e-5, 0.2, 3e-5) if strong else (6e-6, 0.8, 4e-5)
-    else:
-        shape = (6e-5, 0.5 * (level.n / 3) ** 0.7) if strong else (7e-5, 50.0)
-    return Refinement(level.energy, *shape)
+        if strong:
+            return Refinement(level.energy, core=1e-5, growth=0.2, flat=3e-5)
+        return Refinement(level.energy, core=6e-6, growth=0.8, flat=4e-5)
+    if strong:
+        return Refinement(level.energy, core=6e-5, growth=0.5 * (level.n / 3) ** 0.7)
+    return Refinement(level.energy, core=7e-5, growth=50.0)
 
 
 def helium_channels(atom: Atom, is_line: np.ndarray, helium: Helium, resolution: float) -> Channels:
@@ -82,7 +91,9 @@ def helium_channels(atom: Atom, is_line: np.ndarray, helium: Helium, resolution:
     refinements = [_helium_refinement(level, alone=len(kept) <= 3) for level in kept]
     if not helium.line_scattering:  # nothing then smooths the field across a line
         resolution *= 3
-    edges = frequency_grid(low, 1.05 * kept[-1].energy, refinements, 0.02, 0.02, resolution)
+    edges = frequency_grid(
+        low, 1.05 * kept[-1].energy, refinements, red=0.02, blue=0.02, resolution=resolution
+    )
     channels = line_channels(atom, edges, is_line)
     if helium.two_photon:
         amplitude = two_photon.helium_amplitude()
@@ -101,7 +112,9 @@ def hydrogen_channels(atom: Atom, hydrogen: Hydrogen, resolution: float) -> Chan
     refinements = [Refinement(lyman[0], core=2e-4, growth=0.13)]
     refinements += [Refinement(energy, core=1e-3, growth=0.7) for energy in lyman[1:]]
     top = atom.element.ionization * (1 - 1 / (hydrogen.shells + 0.5) ** 2)
-    edges = frequency_grid(lyman[0] / 2, top, refinements, 0.003, 0.008, resolution)
+    edges = frequency_grid(
+        lyman[0] / 2, top, refinements, red=0.003, blue=0.008, resolution=resolution
+    )
     channels = line_channels(atom, edges, is_line)
 
     # Diffusion across Lyman-alpha's core is so fast that it only adds rounding. A hundredth of it

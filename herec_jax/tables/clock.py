@@ -1,13 +1,15 @@
 """The time grids. Time is -ln T of the photons, so that every table is free of the cosmology."""
 
+import math
 from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Float
-from scipy.special import erf
 
 START = 5  # nodes in Saha equilibrium with which a multistep method begins
+
+_erf = np.vectorize(math.erf)  # SciPy's takes longer to import than this to run
 
 
 class Clock(NamedTuple):
@@ -19,6 +21,11 @@ class Clock(NamedTuple):
     @property
     def T(self) -> Float[np.ndarray, " node"]:
         return np.exp(-self.time)
+
+    @property
+    def steps(self) -> "Clock":
+        """The nodes that are solved for."""
+        return self.part(np.s_[START:])
 
     def part(self, nodes: slice) -> "Clock":
         return Clock(self.time[nodes], self.step[nodes])
@@ -36,7 +43,7 @@ def _clock(hot: float, cold: float, resolution: float, base: float, *crowds: _Cr
     """From `hot` K to just past `cold`, with `base` steps per e-fold and the crowds besides."""
 
     def count(time: np.ndarray) -> np.ndarray:
-        more = sum(peak * width * erf((time + np.log(at)) / width) for peak, at, width in crowds)
+        more = sum(peak * width * _erf((time + np.log(at)) / width) for peak, at, width in crowds)
         return resolution * (base * time + np.sqrt(np.pi) / 2 * more)
 
     def density(time: np.ndarray) -> np.ndarray:
@@ -57,17 +64,17 @@ def _clock(hot: float, cold: float, resolution: float, base: float, *crowds: _Cr
 @cache
 def helium_clock(resolution: float) -> Clock:
     """From all He II to all He I, for the whole supported range of densities."""
-    usual, densest = _Crowd(64, 5150.0, 0.2), _Crowd(190, 7600.0, 0.1)
+    usual, densest = _Crowd(peak=64, at=5150.0, width=0.2), _Crowd(peak=190, at=7600.0, width=0.1)
     return _clock(8800.0, 3500.0, resolution, 40, usual, densest)
 
 
 @cache
 def helium_ion_clock(resolution: float) -> Clock:
     """From all He III to all He II."""
-    return _clock(24000.0, 9000.0, resolution, 25, _Crowd(100, 15000.0, 0.25))
+    return _clock(24000.0, 9000.0, resolution, 25, _Crowd(peak=100, at=15000.0, width=0.25))
 
 
 @cache
 def hydrogen_clock(resolution: float) -> Clock:
     """From all H II to 1 K, which is later than today for every supported cosmology."""
-    return _clock(5800.0, 1.0, resolution, 12, _Crowd(95, 3400.0, 0.85))
+    return _clock(5800.0, 1.0, resolution, 12, _Crowd(peak=95, at=3400.0, width=0.85))

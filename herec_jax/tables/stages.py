@@ -12,15 +12,15 @@ from ..atoms import tables
 from ..atoms.atom import Atom, helium_atom, helium_ion, hydrogen_atom
 from ..settings import Helium, Hydrogen, Settings
 from .channels import helium_channels, hydrogen_channels
-from ..evolution.transfer.field import build_field
-from ..evolution.transfer.isolated import build_isolated
-from ..evolution.transfer.model import Radiation
-from ..evolution.transfer.sobolev import build_sobolev
-from .clock import START, Clock, helium_clock, helium_ion_clock, hydrogen_clock
-from ..evolution.levels import Network, build_network
+from .clock import Clock, helium_clock, helium_ion_clock, hydrogen_clock
+from .field import FieldTables, build_field
+from .isolated import IsolatedTables, build_isolated
+from .network import Network, build_network
+from .sobolev import SobolevTables, build_sobolev
 
 Arguments = ParamSpec("Arguments")
 Tables = TypeVar("Tables")
+TransferTables = FieldTables | IsolatedTables | SobolevTables
 
 # Below this temperature in K, fewer than 1e-4 of the atoms in n = 2 are ionized again.
 LAST_TRANSFER = 1500.0
@@ -31,7 +31,7 @@ class Stage(NamedTuple):
 
     clock: Clock
     network: Network
-    radiation: Radiation
+    transfer: TransferTables
 
 
 class HydrogenStage(NamedTuple):
@@ -54,17 +54,17 @@ def kept(build: Callable[Arguments, Tables]) -> Callable[Arguments, Tables]:
 @kept
 def helium_stage(helium: Helium, resolution: float, lines: tuple[str, ...] | None = None) -> Stage:
     clock = helium_clock(resolution)
-    steps = clock.part(np.s_[START:])
+    steps = clock.steps
     atom = helium_atom(helium.shells, steps.T)
     is_line = np.array([v.rate > 0 and (lines is None or v.name in lines) for v in atom.levels])
     if helium.transfer == "sobolev":
-        radiation = build_sobolev(atom, is_line)
+        transfer = build_sobolev(atom, is_line)
     elif helium.transfer == "isolated":
-        radiation = build_isolated(atom, is_line, steps.step, helium, resolution)
+        transfer = build_isolated(atom, is_line, steps.step, helium, resolution)
     else:
         channels = helium_channels(atom, is_line, helium, resolution)
-        radiation = build_field(atom, channels, steps.step, helium)
-    return Stage(clock, build_network(atom), radiation)
+        transfer = build_field(atom, channels, steps.step, helium)
+    return Stage(clock=clock, network=build_network(atom), transfer=transfer)
 
 
 def _with_direct_quadrupole(atom: Atom) -> Atom:
@@ -80,7 +80,7 @@ def _with_direct_quadrupole(atom: Atom) -> Atom:
 def hydrogen_stage(hydrogen: Hydrogen, resolution: float) -> HydrogenStage:
     whole = hydrogen_clock(resolution)
     clock = whole.part(np.s_[: np.count_nonzero(whole.T > LAST_TRANSFER)])
-    steps = clock.part(np.s_[START:])
+    steps = clock.steps
     table = "hydrogen_quadrupole" if hydrogen.quadrupole in (True, "excited") else "hydrogen"
     atom = hydrogen_atom(hydrogen.shells, steps.T, table)
     sobolev = hydrogen.transfer == "sobolev"
@@ -88,22 +88,23 @@ def hydrogen_stage(hydrogen: Hydrogen, resolution: float) -> HydrogenStage:
     if hydrogen.quadrupole == "ground-approximate" or (sobolev and needs_a_grid):
         atom = _with_direct_quadrupole(atom)
     if sobolev:
-        radiation = build_sobolev(atom, atom.column("l") == 1)
+        transfer = build_sobolev(atom, atom.column("l") == 1)
     else:
         channels = hydrogen_channels(atom, hydrogen, resolution)
-        radiation = build_field(atom, channels, steps.step, hydrogen)
-    case_b = tables.case_b_series(table, whole.T[START:])
-    return HydrogenStage(Stage(clock, build_network(atom), radiation), whole, case_b)
+        transfer = build_field(atom, channels, steps.step, hydrogen)
+    case_b = tables.case_b_series(table, whole.steps.T)
+    stage = Stage(clock=clock, network=build_network(atom), transfer=transfer)
+    return HydrogenStage(stage=stage, clock=whole, case_b=case_b)
 
 
 @kept
 def helium_ion_stage(resolution: float) -> Stage:
     """Its lines are so broad that electron scattering is diffusion."""
     clock, options = helium_ion_clock(resolution), Hydrogen(4, electron_scattering="fokker-planck")
-    steps = clock.part(np.s_[START:])
+    steps = clock.steps
     atom = helium_ion(options.shells, steps.T)
-    radiation = build_field(atom, hydrogen_channels(atom, options, resolution), steps.step, options)
-    return Stage(clock, build_network(atom), radiation)
+    transfer = build_field(atom, hydrogen_channels(atom, options, resolution), steps.step, options)
+    return Stage(clock=clock, network=build_network(atom), transfer=transfer)
 
 
 class Stages(NamedTuple):
@@ -117,7 +118,9 @@ def stages(settings: Settings) -> Stages:
     if not isinstance(settings, Settings):
         raise ValueError(f"settings must be a herec_jax.Settings, not {type(settings).__name__}")
     return Stages(
-        helium_stage(settings.helium, settings.resolution),
-        hydrogen_stage(settings.hydrogen, settings.resolution),
-        helium_ion_stage(settings.resolution) if settings.helium.he_ii == "transfer" else None,
+        helium=helium_stage(settings.helium, settings.resolution),
+        hydrogen=hydrogen_stage(settings.hydrogen, settings.resolution),
+        helium_ion=helium_ion_stage(settings.resolution)
+        if settings.helium.he_ii == "transfer"
+        else None,
     )

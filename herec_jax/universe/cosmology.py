@@ -1,7 +1,7 @@
 """The parameters of a universe, and their supported ranges."""
 
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import equinox as eqx
 import jax
@@ -9,19 +9,13 @@ import numpy as np
 from jax.core import Tracer
 from jaxtyping import Array, ArrayLike
 
-from ..constants import ELECTRON_VOLT, H_TWO_PHOTON_RATE, C
+from ..constants import H_TWO_PHOTON_RATE
 from ..errors import unknown
 from .efficiency import EfficiencyTable
 from .expansion import HubbleTable
 from .neutrinos import Neutrinos
-
-
-class Parameter(NamedTuple):
-    default: float
-    low: float
-    high: float
-    meaning: str
-
+from .parameter import Parameter, as_number, check
+from .source import Source
 
 PARAMETERS = {
     "Yp": Parameter(0.245, 0.0, 0.7, "helium mass fraction"),
@@ -49,46 +43,27 @@ PARAMETERS = {
     "n_H_ratio": Parameter(1.0, 0.9, 1.1, "density of nuclei over that which omega_b implies"),
 }
 # The fields that are not numbers. Each is None, or a pytree that all rows of a batch share.
-MODELS = ("expansion", "deposition", "efficiency", "constants", "neutrinos")
+MODELS = ("expansion", "deposition", "efficiency", "constants", "neutrinos", "sources")
 
 Deposition = Callable[..., Sequence[ArrayLike]]
 
 
 def check_range(name: str, value: float) -> None:
-    """Raise ValueError if a parameter is out of range, with a hint at the likely slip."""
-    _, low, high, meaning = PARAMETERS[name]
-    if low <= value <= high:
-        return
-    message = f"{name} = {value:.12g} is outside its range {low:g} to {high:g} ({meaning})"
-    if name in ("Yp", "h") and value > 5 and low <= value / 100 <= high:
-        message += f"; did you mean {value / 100:g}?"
-    elif name == "m_nu" and value > high:
-        message += "; give a heavier one as `neutrinos`"
-    elif name == "p_ann" and value > 1e-15:
-        converted = value * 1e6 * 1e9 * ELECTRON_VOLT / C**2 / 1e3  # a GeV in kg
-        message += f"; this is a mix-up of units: {value:g} m^3/s/kg is {converted:.3g} cm^3/s/GeV"
-    raise ValueError(message)
+    """Raise ValueError if a parameter is out of range."""
+    check(name, value, PARAMETERS[name])
 
 
-def _number(name: str, value: Any) -> Any:
-    """A float64 value. Concrete single numbers are checked here, and the rest by `solve`.
-
-    An array stays one, since that is how Equinox tells what to trace and to differentiate.
-    """
-    if isinstance(value, Tracer):
-        return value.astype(float)
-    array = value if isinstance(value, jax.Array) and value.ndim else np.asarray(value)
-    if array.dtype.kind not in "iuf":
-        raise ValueError(f"{name} = {value!r} is not a real number")
-    if not array.ndim:
-        # Compared in its own precision, so that a limit that was rounded to float32 is in range.
-        low, high = np.array(PARAMETERS[name][1:3], dtype=np.result_type(array, 1.0))
-        if not low <= array <= high:
-            check_range(name, float(array))
-    if isinstance(value, jax.Array):
-        with jax.ensure_compile_time_eval():
-            return value if value.dtype == np.float64 else value.astype(float)
-    return array.astype(float) if array.ndim or isinstance(value, np.ndarray) else float(array)
+def _as_sources(sources: Any) -> tuple[Source, ...] | None:
+    given = tuple(sources) if isinstance(sources, tuple | list) else (sources,)
+    if sources is None or not given:
+        return None
+    for source in given:
+        if not isinstance(source, Source):
+            raise ValueError(
+                f"sources must be those of herec_jax.sources, not {type(source).__name__}: "
+                "give a function of your own as `deposition`"
+            )
+    return given
 
 
 def as_pytree(name: str, function: Any) -> Any:
@@ -136,6 +111,7 @@ class Cosmology(eqx.Module):
         constants: A callable pytree from z to further factors on `(alpha_ratio, m_e_ratio)`.
         neutrinos: `Neutrinos`, or a list of masses in eV. Giving them sets `m_nu` to 0, unless that
             is given too.
+        sources: One of `herec_jax.sources`, or a list of them. They add to `deposition`.
     """
 
     Yp: Any
@@ -164,10 +140,11 @@ class Cosmology(eqx.Module):
     efficiency: Deposition | None = None
     constants: Callable[[Array], tuple[ArrayLike, ArrayLike]] | None = None
     neutrinos: Neutrinos | None = None
+    sources: tuple[Source, ...] | None = None
 
     def __init__(
         self, *, expansion: Any = None, deposition: Any = None, efficiency: Any = None,
-        constants: Any = None, neutrinos: Any = None, **numbers: Any,
+        constants: Any = None, neutrinos: Any = None, sources: Any = None, **numbers: Any,
     ):  # fmt: skip
         for name in numbers.keys() - PARAMETERS.keys():
             raise ValueError(unknown("parameter", name, [*PARAMETERS, *MODELS]))
@@ -175,7 +152,7 @@ class Cosmology(eqx.Module):
             numbers.setdefault("m_nu", 0.0)
             neutrinos = neutrinos if isinstance(neutrinos, Neutrinos) else Neutrinos(neutrinos)
         for name, parameter in PARAMETERS.items():
-            setattr(self, name, _number(name, numbers.get(name, parameter.default)))
+            setattr(self, name, as_number(name, numbers.get(name, parameter.default), parameter))
         if not (expansion is None or callable(expansion)):
             expansion = HubbleTable.from_columns(expansion)
         if isinstance(efficiency, tuple | list) and len(efficiency) == 2:
@@ -185,6 +162,7 @@ class Cosmology(eqx.Module):
         self.efficiency = as_pytree("efficiency", efficiency)
         self.constants = as_pytree("constants", constants)
         self.neutrinos = neutrinos
+        self.sources = _as_sources(sources)
 
     def numbers(self) -> dict[str, Any]:
         """The numerical parameters by name."""

@@ -1,18 +1,23 @@
 """Energy from dark matter or any other source, and the channels into which it is deposited."""
 
+from functools import partial
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike
 
+from .._moved import moved_attribute
 from . import background
 from .cosmology import Cosmology
 from .snapshot import call_with_gas
+from .source import Surroundings
+
+__getattr__ = partial(moved_attribute, __name__)
 
 
-class Channels(NamedTuple):
-    """Powers in eV/cm^3/s. Photons below Lyman-alpha, the fifth channel, do nothing to the gas."""
+class Powers(NamedTuple):
+    """In eV/cm^3/s. Photons below Lyman-alpha, the fifth channel, do nothing to the gas."""
 
     hydrogen: ArrayLike  # its ionization
     helium: ArrayLike
@@ -41,9 +46,13 @@ def _values(name: str, cosmology: Cosmology, *state: Array) -> list[ArrayLike]:
     return values
 
 
-def _channels(name: str, cosmology: Cosmology, *state: Array) -> Channels:
+def _powers(name: str, cosmology: Cosmology, *state: Array) -> Powers:
     values = _values(name, cosmology, *state)
-    return Channels(*values[:4]) if len(values) == 5 else Channels(values[0], 0.0, *values[1:])
+    if len(values) == 3:
+        (hydrogen, lyman_alpha, heat), helium = values, 0.0
+    else:
+        hydrogen, helium, lyman_alpha, heat, _ = values
+    return Powers(hydrogen=hydrogen, helium=helium, lyman_alpha=lyman_alpha, heat=heat)
 
 
 def ionizes_helium(cosmology: Cosmology) -> bool:
@@ -56,15 +65,19 @@ def ionizes_helium(cosmology: Cosmology) -> bool:
     )
 
 
-def deposited(
-    cosmology: Cosmology, z: Array, power: Array, x_e: Array, neutral: Array, T_m: Array
-) -> Channels:
-    """The shares of the injected `power`, and the user's own deposition."""
+def deposited(cosmology: Cosmology, gas: Surroundings, power: Array) -> Powers:
+    """The shares of the injected `power` and of the sources', and the user's own deposition."""
+    state, heat = (gas.z, gas.x_e, gas.T_m), 0.0
+    for source in cosmology.sources or ():
+        effect = source.prepared(cosmology).effect(cosmology, gas, source.start(cosmology, gas))
+        power, heat = power + effect.injected, heat + effect.heat
     if cosmology.efficiency is None:  # on the spot, with the shares of Chen & Kamionkowski 2004
-        shares = Channels(neutral / 3, 0.0, neutral / 3, 1 - 2 * neutral / 3)
+        third = gas.x_HI / 3
+        shares = Powers(hydrogen=third, helium=0.0, lyman_alpha=third, heat=1 - 2 * third)
     else:
-        shares = _channels("efficiency", cosmology, z, x_e, T_m)
-    total = Channels(*(power * share for share in shares))
+        shares = _powers("efficiency", cosmology, *state)
+    total = jax.tree.map(lambda share: power * share, shares)
+    total = total._replace(heat=total.heat + heat)
     if cosmology.deposition is None:
         return total
-    return jax.tree.map(jnp.add, total, _channels("deposition", cosmology, z, x_e, T_m))
+    return jax.tree.map(jnp.add, total, _powers("deposition", cosmology, *state))

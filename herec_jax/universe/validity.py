@@ -72,8 +72,7 @@ def _gentle_constants(cosmology: Cosmology) -> Bool[ArrayLike, " z"]:
     z, good = np.expm1(_LOG_STRETCH), True
     ratios = background.constants(cosmology, z)
     for name, ratio in zip(("alpha_ratio", "m_e_ratio"), ratios, strict=True):
-        _, low, high, _ = PARAMETERS[name]
-        good &= (ratio > 0) & (((ratio >= low) & (ratio <= high)) | (z < 500))
+        good &= (ratio > 0) & (PARAMETERS[name].holds(ratio) | (z < 500))
     energy = background.energy_scale(cosmology, z)
     change = jnp.diff(jnp.log(energy), prepend=jnp.log(energy[:1])) / _LOG_STRETCH[1]
     return good & (jnp.abs(change) <= _FASTEST_CHANGE) & (energy[0] < cosmology.T_cmb)
@@ -128,9 +127,7 @@ def sanitize(cosmology: Cosmology) -> tuple[Cosmology, Bool[Array, ""]]:
         good &= sound[name] & (model.is_sound if isinstance(model, Snapshot) else True)
     numbers, in_range = cosmology.numbers(), {}
     for name, value in numbers.items():
-        _, low, high, _ = PARAMETERS[name]
-        # A limit that was rounded to float32 is still in range.
-        in_range[name] = (value >= low - 1e-7 * abs(low)) & (value <= high + 1e-7 * abs(high))
+        in_range[name] = PARAMETERS[name].holds(value)
         good &= in_range[name]
     for name, value in numbers.items():
         keep = in_range[name] if name in _HARMLESS else good

@@ -6,9 +6,9 @@ import pytest
 from numpy.testing import assert_allclose
 
 from herec_jax.atoms.atom import hydrogen_atom
-from herec_jax.evolution.levels import build_network
-from herec_jax.equations.solver import Balance, BalanceBDF, RateEquation
+from herec_jax.equations.solver import Balance, BalanceBDF, BalanceField
 from herec_jax.evolution.saha import saha_logit
+from herec_jax.tables.network import build_network
 
 
 def test_solver_converges_at_fourth_order_to_a_stock_diffrax_solver():
@@ -17,7 +17,7 @@ def test_solver_converges_at_fourth_order_to_a_stock_diffrax_solver():
         gain, loss = 1e3 * jnp.exp(-12 * t**5), 30.0 * jnp.exp(-3 * t**5)
         return Balance(gain - loss * 0.1 * (1 + jnp.tanh(y) * t**5), gain, loss)
 
-    term = diffrax.ODETerm(RateEquation(coefficients))
+    term = diffrax.ODETerm(BalanceField(coefficients))
     y0 = jnp.log(jnp.array([(997 + np.sqrt(997**2 + 12e4)) / 60]))
     control = diffrax.PIDController(rtol=1e-10, atol=1e-10)
     exact = diffrax.diffeqsolve(
@@ -40,7 +40,7 @@ def gentle(t, y, args):
 
 @pytest.mark.parametrize(("t0", "t1", "unevenness"), [(0, 1, 0.0), (1, 0, 0.0), (0, 1, 0.1)])
 def test_fourth_order_from_any_start_in_either_direction_and_between_steps(t0, t1, unevenness):
-    term, y0 = diffrax.ODETerm(RateEquation(gentle)), jnp.array([0.3])
+    term, y0 = diffrax.ODETerm(BalanceField(gentle)), jnp.array([0.3])
     saveat = diffrax.SaveAt(ts=np.linspace(t0, t1, 8))
 
     def solve(solver, control):
@@ -58,7 +58,7 @@ def test_fourth_order_from_any_start_in_either_direction_and_between_steps(t0, t
 
 def test_gradients_flow_through_the_solver():
     def end(y0):
-        term = diffrax.ODETerm(RateEquation(gentle))
+        term = diffrax.ODETerm(BalanceField(gentle))
         return diffrax.diffeqsolve(term, BalanceBDF(), 0, 1, 0.05, jnp.array([y0])).ys[0, 0]
 
     value_and_slope = jax.jit(jax.value_and_grad(end))
@@ -68,9 +68,9 @@ def test_gradients_flow_through_the_solver():
 
 def test_what_the_solver_cannot_do_is_refused():
     plain, y0 = diffrax.ODETerm(lambda t, y, args: -y), jnp.ones(1)
-    with pytest.raises(ValueError, match=r"RateEquation.*Kvaerno5"):
+    with pytest.raises(ValueError, match=r"BalanceField.*Kvaerno5"):
         diffrax.diffeqsolve(plain, BalanceBDF(), 0, 1, 0.1, y0)
-    term, control = diffrax.ODETerm(RateEquation(gentle)), diffrax.PIDController(1e-6, 1e-6)
+    term, control = diffrax.ODETerm(BalanceField(gentle)), diffrax.PIDController(1e-6, 1e-6)
     with pytest.raises(RuntimeError, match="error estimates"):
         diffrax.diffeqsolve(term, BalanceBDF(), 0, 1, 0.1, y0, stepsize_controller=control)
 

@@ -7,15 +7,17 @@ from numpy.testing import assert_allclose
 import herec_jax as hr
 from herec_jax import montecarlo
 from herec_jax.atoms.atom import helium_atom, hydrogen_atom
+from herec_jax.evolution.transfer.field import Field
+from herec_jax.evolution.transfer.model import Constants, Distortion, Plasma, Trials, blackbody
+from herec_jax.evolution.transfer.sobolev import sobolev_escape
 from herec_jax.tables.channels import helium_channels, hydrogen_channels
-from herec_jax.evolution.transfer.field import build_field
-from herec_jax.evolution.transfer.model import Constants, Plasma, Spectrum
-from herec_jax.evolution.transfer.sobolev import line_strength, sobolev_escape
+from herec_jax.tables.field import build_field
+from herec_jax.tables.sobolev import line_strength
 from herec_kernels import Ring
 
 
 def rings(spectrum):
-    return Spectrum(*(Ring(jnp.asarray(past), jnp.uint32(0)) for past in spectrum))
+    return Distortion(*(Ring(jnp.asarray(past), jnp.uint32(0)) for past in spectrum))
 
 
 def one_instant(element, **options):
@@ -27,33 +29,40 @@ def one_instant(element, **options):
         channels = hydrogen_channels(atom, options, 1.0)
     field = build_field(atom, channels, np.array([0.005]), options)
     now = jax.tree.map(lambda x: x[0], field.instants)
-    return field, now, field.scales(Constants(*jnp.ones(3)))
+    model = Field(field, Constants(*jnp.ones(3)))
+
+    def respond(now, photons, plasma, emission):
+        trials = Trials(emission, emission)
+        answer = model.respond(now, model.factors_at(None), rings(photons), plasma, trials)
+        return answer.rates.expected, answer.photons.expected
+
+    return field, now, respond
 
 
 @pytest.mark.parametrize("element", ["helium", "hydrogen"])
 def test_photons_gained_by_the_field_are_those_lost_by_the_atoms(element):
-    field, now, scales = one_instant(element, electron_scattering="none", line_scattering=False)
+    field, now, respond = one_instant(element, electron_scattering="none", line_scattering=False)
     plasma = Plasma(1e-13, 200.0, 0.5, 0.0, 0.0)
-    trial = jnp.stack([now.boltzmann * (1 + 0.1 * np.cos(np.arange(now.boltzmann.size)))] * 2)
-    rates, ((mean, rise), _) = field.respond(now, scales, rings(field.empty()), plasma, trial)
+    trial = now.boltzmann * (1 + 0.1 * np.cos(np.arange(now.boltzmann.size)))
+    rates, (mean, rise) = respond(now, blackbody(field.width.size), plasma, trial)
     gained = field.states @ (11 / 6 * now.inverse_step * field.width * mean - rise)
-    lost = (rates[0] - field.free * trial[0]).sum() * plasma.nuclei / plasma.hubble
+    lost = (rates - field.free * trial).sum() * plasma.scaled_nuclei / plasma.scaled_hubble
     assert_allclose(gained, lost, rtol=1e-6)
 
 
 @pytest.mark.parametrize("element", ["helium", "hydrogen"])
 def test_a_wien_spectrum_balances_equally_populated_levels(element):
-    field, now, scales = one_instant(element)
+    field, now, respond = one_instant(element)
     plasma, T = Plasma(1e-13, 200.0, 0.5, 2000.0, 0.0), now.T
     # The step is made very short, so that the redshift does not shift the spectrum.
     x = field.edges / T * np.ones((4, 1))
-    wien = Spectrum(-np.diff(np.exp(-x)) / np.diff(x), np.diff(np.exp(-x)))
+    wien = Distortion(-np.diff(np.exp(-x)) / np.diff(x), np.diff(np.exp(-x)))
     fast = now._replace(inverse_step=1e7)
-    trial = jnp.stack([plasma.ground * now.boltzmann] * 2)
-    rates, _ = field.respond(fast, scales, rings(wien), plasma, trial)
-    vacuum, _ = field.respond(fast, scales, rings(field.empty()), plasma, trial)
+    trial = plasma.ground * now.boltzmann
+    rates, _ = respond(fast, wien, plasma, trial)
+    vacuum, _ = respond(fast, blackbody(field.width.size), plasma, trial)
     followed = field.free == 0
-    assert (abs(rates[0]) < 2e-3 * abs(vacuum[0]))[followed].all()
+    assert (abs(rates) < 2e-3 * abs(vacuum))[followed].all()
 
 
 def test_hydrogen_has_no_negative_opacity():

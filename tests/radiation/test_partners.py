@@ -10,16 +10,16 @@ from scipy.stats import norm
 import herec_jax as hr
 from herec_jax.atoms import two_photon
 from herec_jax.atoms.atom import helium_atom, helium_ion, hydrogen_atom
-from herec_jax.tables.clock import START
+from herec_jax.evolution.evolve import evolve
 from herec_jax.evolution.gas import Gas
-from herec_jax.evolution.hydrogen import evolve_hydrogen
 from herec_jax.evolution.levels import Record
-from herec_jax.tables.stages import helium_ion_stage, helium_stage, hydrogen_stage
+from herec_jax.evolution.transfer.model import Constants, Plasma
 from herec_jax.radiation import ground
 from herec_jax.radiation.grid import Grid
 from herec_jax.radiation.partners import build_partners
 from herec_jax.solve import as_arrays
-from herec_jax.evolution.transfer.model import Constants, Plasma
+from herec_jax.tables.clock import START
+from herec_jax.tables.stages import helium_ion_stage, helium_stage, hydrogen_stage, stages
 
 GRID = Grid.at(1.0)
 X = np.exp(GRID.log_x)
@@ -36,7 +36,7 @@ class Case:
     def __init__(self, source):
         stage, atom, shells, T = ATOMS[source]
         stage = stage()
-        self.field, self.steps = stage.radiation, np.asarray(stage.clock.time[START:])
+        self.field, self.steps = stage.transfer, np.asarray(stage.clock.time[START:])
         self.atom = atom(shells, np.exp(-self.steps))
         self.partners = build_partners(GRID, self.atom, self.field)
         self.edges = np.asarray(self.field.edges)
@@ -96,13 +96,13 @@ def test_the_partners_carry_the_energy_that_the_field_does_not_gain():
 
     Energies are counted from Lyman-alpha's, which takes the number of photons out of the balance.
     """
-    case, hydrogen = Case("H I"), hydrogen_stage(NO_SCATTERING, 1.0)
-    gas, no_helium = Gas(as_arrays(hr.Cosmology(Yp=0)), 1.0, False), 0 * hydrogen.clock.time
-    record = jax.jit(lambda: evolve_hydrogen(hydrogen, gas, no_helium)[1])()
+    case, tables = Case("H I"), stages(hr.Settings(hydrogen=NO_SCATTERING))
+    gas = Gas(as_arrays(hr.Cosmology(Yp=0)), 1.0, False)
+    record = jax.jit(lambda: evolve(tables, gas).hydrogen.record)()
     field, cut, lyman = case.field, ground.cut_cell(case.edges), case.atom.levels[1].energy
-    net, energy = ground.net_emission(field, STANDARD, record), field.energies()
+    net, energy = ground.net_emission(field, STANDARD, record), field.energies
 
-    per_log = field.states * record.field / record.plasma.nuclei[:, None]
+    per_log = field.states * record.field / record.plasma.scaled_nuclei[:, None]
     above = np.clip(np.arange(energy.size) - cut + 0.5, 0, 1)
     photons = per_log * field.width * above
     growth = CubicSpline(case.steps, photons @ (energy - lyman))(case.steps, 1)
@@ -110,7 +110,7 @@ def test_the_partners_carry_the_energy_that_the_field_does_not_gain():
 
     below = net.sum(1) @ ((1 - above) * (case.middles - lyman))
     of_2s = net[:, 0] @ (lyman - case.middles)
-    released = record.rates @ (case.atom.column("energy") - lyman) / record.plasma.hubble
+    released = record.rates @ (case.atom.column("energy") - lyman) / record.plasma.scaled_hubble
     missing = CubicSpline(case.steps, released - gain - below - of_2s).antiderivative()
     expected = missing(case.times + GRID.step / 2)
     assert expected[-1] > 50  # K for each atom

@@ -19,10 +19,10 @@ from herec_jax.atoms.levels import HYDROGEN_LEVELS
 from herec_jax.cli import main
 from herec_jax.evolution.evolve import evolve
 from herec_jax.evolution.gas import Gas
-from herec_jax.tables.stages import stages
 from herec_jax.radiation import cascade, feedback, ground, medium, sources, spectrum
 from herec_jax.radiation.grid import Grid
 from herec_jax.solve import as_arrays
+from herec_jax.tables.stages import stages
 from herec_jax.universe import background
 
 NU = np.geomspace(0.1, 3000, 700)
@@ -63,8 +63,8 @@ def test_a_sources_lines_lie_where_its_own_atom_recombines(standard, solved, sou
     """
     tables, solution = stages(WITH_ION), solved[1]
     stage, record = {
-        "H I": (tables.hydrogen.stage, solution.hydrogen_record),
-        "He II": (tables.helium_ion, solution.helium_ion_record),
+        "H I": (tables.hydrogen.stage, solution.hydrogen.record),
+        "He II": (tables.helium_ion, solution.helium_ion.record),
     }[source]
     time = np.linspace(stage.clock.time[5], stage.clock.time[-1], 1000)
     fastest = time[CubicSpline(stage.clock.time[5:], record.plasma.ground)(time, 1).argmax()]
@@ -87,10 +87,10 @@ def test_hydrogen_alone_gives_off_its_binding_energy_and_an_electrons_heat():
 def test_h_alpha_holds_the_mirror_image_of_lyman_alphas_emission(standard, solved, monkeypatch):
     """By a direct sum over cells. 3s and 3d feed 95% of 2p; the other levels are left out."""
     (gas, solution), stage = solved, stages(WITH_ION).hydrogen.stage
-    net = ground.net_emission(stage.radiation, gas.constants(0.0), solution.hydrogen_record)
+    net = ground.net_emission(stage.transfer, gas.constants(0.0), solution.hydrogen.record)
     line, pairs = 0.95 * net[:, 1], net[:, 2] + net[:, 4]
     lyman_alpha, lyman_beta = HYDROGEN_LEVELS[1].energy, HYDROGEN_LEVELS[3].energy
-    energies = np.append(lyman_beta - stage.radiation.energies(), lyman_beta - lyman_alpha)
+    energies = np.append(lyman_beta - stage.transfer.energies, lyman_beta - lyman_alpha)
     rates = np.column_stack([line + pairs, -line.sum(1)])
     log_x = Grid.at(1.0).log_x
     near = np.abs(log_x - np.log(5.7)) < 0.25  # 250 to 415 GHz
@@ -176,10 +176,10 @@ def test_the_spectrum_of_a_current_converges_in_the_highest_shell():
 def test_each_atom_that_recombines_makes_one_hard_photon(solved):
     (gas, solution), tables, plan = solved, stages(WITH_ION), sources.build_plan(WITH_ION)
     for stage, record, cut in (
-        (tables.hydrogen.stage, solution.hydrogen_record, plan.cuts[0]),
-        (tables.helium_ion, solution.helium_ion_record, plan.cuts[1]),
+        (tables.hydrogen.stage, solution.hydrogen.record, plan.cuts[0]),
+        (tables.helium_ion, solution.helium_ion.record, plan.cuts[1]),
     ):
-        rates = ground.hydrogenic_rates(stage.radiation, cut, gas.constants(0.0), record)
+        rates = ground.hydrogenic_rates(stage.transfer, cut, gas.constants(0.0), record)
         photons = stage.clock.step[5:] @ rates[:, : cut + 1].sum(1)
         assert_allclose(photons, record.plasma.ground[-1] - record.plasma.ground[0], rtol=3e-3)
 
@@ -202,7 +202,7 @@ def test_feedback_gives_back_each_hard_photon_and_leaves_a_blackbody_alone(aroun
 def test_feedback_matches_a_solve_of_every_level(solved, around):
     """That solve's 16 shells give 2% fewer decays of He I than 24 do, and it has not converged."""
     (gas, solution), plan = solved, sources.build_plan(WITH_ION)
-    field, record = stages(WITH_ION).helium_ion.radiation, solution.helium_ion_record
+    field, record = stages(WITH_ION).helium_ion.transfer, solution.helium_ion.record
     rates = gas.helium * ground.hydrogenic_rates(field, plan.cuts[1], gas.constants(0.0), record)
     hard = np.asarray(plan.helium_ion.hard(rates))
     calm = jax.tree.map(np.asarray, around._replace(scattering=0 * around.scattering))

@@ -6,23 +6,30 @@ equations.
 
 from typing import NamedTuple
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jaxtyping import Array, Float
 
-from herec_kernels import product, scattering_matrix, solve_each
+from herec_kernels import product, solve_each
 
 from ... import constants as const
-from ...atoms.atom import Atom
-from ...atoms.hydrogenic import ground_cross_section
-from ...settings import Helium, Hydrogen
-from ...tables.channels import Channels
-from .model import Constants, Plasma, Radiation, Scalar, Spectrum, Table, Trial, photon_states
+from ...tables.field import FieldTables, Instant, Table
+from .model import (
+    Answer,
+    Constants,
+    Distortion,
+    Levels,
+    Plasma,
+    Scalar,
+    Transfer,
+    Trials,
+    each_trial,
+)
 
-_BDF3 = (11 / 6, 3.0, -3 / 2, 1 / 3)  # the new field's weight, then those of the three before it
-_KERNEL_REACH = {Helium: 0.012, Hydrogen: 0.04}  # in ln nu, beyond the lowest lines
+Cells = Float[Array, " cell"]
+
+# Third-order backward differences: the new field's weight, and those of the three before it.
+_NEW, _PAST = 11 / 6, (3.0, -3 / 2, 1 / 3)
 
 # The kernel acts on the field extrapolated from two steps. Its gain and loss nearly cancel, and so
 # do their errors. That is stable up to about this many scatterings per e-fold, which only the
@@ -32,192 +39,97 @@ _KERNEL_REACH = {Helium: 0.012, Hydrogen: 0.04}  # in ln nu, beyond the lowest l
 _STIFF_SCATTERING, _IMPLICIT_SHARE = 1200.0, 0.75
 
 
-class Instant(NamedTuple):
-    """The tables at one time."""
-
-    T: Float[Table, ""]
-    inverse_step: Float[Table, ""]  # steps per e-fold of the expansion
-    profile: Float[Table, "level cell"]
-    boltzmann: Float[Table, " level"]
-    diffusion: Float[Table, " cell"]  # sum over lines of w (1 - p_d) A phi k T / m c^2
-    to_ratio: Float[Table, " cell"]  # g / f: 1 over the cell mean of exp(-h nu / k T)
-    dx: Float[Table, " cell"]  # the width of each cell in h nu / k T
-    kernel_weights: Float[Table, " 2"]
-
-
-class Scales(NamedTuple):
+class Factors(NamedTuple):
     """What the constants of nature do to the tables."""
 
-    profile: Float[Array, "level cell"]  # a factor
-    diffusion: Float[Array, " cell"]  # a factor, with that which makes a rate a cell's diffusion
-    per_state: Float[Array, " cell"]
-    inverse_width: Float[Array, " cell"]
+    profile: Float[Array, "level cell"]
+    diffusion: Cells  # with the factor that makes a rate a cell's diffusion
+    per_state: Cells
+    inverse_width: Cells
     free: Float[Table, " level"]
     alpha: Scalar
 
 
-class Field(Radiation):
+class Field(Transfer[FieldTables]):
     """Time-dependent transfer of all an atom's channels on one frequency grid."""
 
-    instants: Instant
-    delay: Float[Table, "time level"]
-    edges: Float[Table, " edge"]  # K
-    width: Float[Table, " cell"]  # in ln nu
-    states: Float[Table, " cell"]
-    cross_section: Float[Table, " cell"]  # of H I, cm^2
-    free: Float[Table, " level"]
-    alpha_power: Float[Table, " level"]
-    wings: Float[Table, " cell"]
-    decay: Float[Table, "level cell"]  # 1 where the profile is the first level's two-photon decay
-    kernel: Float[Table, "window both_windows"] | None  # K - 1 at two temperatures, transposed
-    in_window: Float[Table, " cell"]
-    window: tuple[int, int] = eqx.field(static=True)
-    fokker_planck: bool = eqx.field(static=True)
-    stiff_diffuses: bool = eqx.field(static=True)
-
-    def scales(self, constants: Constants) -> Scales:
-        alpha, m_e, two_photon = constants
-        cell = alpha ** (3 * self.wings)
-        return Scales(
-            profile=alpha ** self.alpha_power[:, None] * cell * (1 + self.decay * (two_photon - 1)),
-            diffusion=alpha**2 * m_e * cell / (self.states * self.width),
-            per_state=1 / jnp.asarray(self.states),
-            inverse_width=1 / jnp.asarray(self.width),
-            free=self.free * two_photon * alpha**3,
+    def factors(self, constants: Constants) -> Factors:
+        tables, alpha, two_photon = self.tables, constants.alpha, constants.two_photon
+        cell, decay = alpha ** (3 * tables.wings), 1 + tables.decay * (two_photon - 1)
+        return Factors(
+            profile=alpha ** tables.alpha_power[:, None] * cell * decay,
+            diffusion=alpha**2 * constants.m_e * cell / (tables.states * tables.width),
+            per_state=1 / jnp.asarray(tables.states),
+            inverse_width=1 / jnp.asarray(tables.width),
+            free=tables.free * two_photon * alpha**3,
             alpha=alpha,
         )
 
-    def energies(self) -> Float[Array, " cell"]:
-        return jnp.sqrt(self.edges[1:] * self.edges[:-1])
-
     def respond(
-        self, now: Instant, scales: Scales, photons: Spectrum, plasma: Plasma, trial: Trial
-    ) -> tuple[Trial, tuple[Spectrum, ...]]:
-        absorbers = plasma.ground * now.boltzmann
-        per_e_fold = 1 / (plasma.hubble * scales.alpha**3)
-        atoms, profile = plasma.nuclei * per_e_fold, scales.profile * jnp.asarray(now.profile)
-        absorption, *emission = (
-            atoms * scales.per_state * product(jnp.asarray(levels), profile)
-            for levels in (now.boltzmann, *trial)
-        )
+        self, now: Instant, factors: Factors, photons: Distortion, plasma: Plasma,
+        emission: Trials[Levels],
+    ) -> Answer:  # fmt: skip
+        tables, profile = self.tables, factors.profile * jnp.asarray(now.profile)
+        per_e_fold = 1 / (plasma.scaled_hubble * factors.alpha**3)
+        atoms = plasma.scaled_nuclei * per_e_fold
 
-        scatterings = plasma.electrons * const.THOMSON * const.C / plasma.hubble
-        stiff = self.in_window * self._stiff_share(scatterings)
-        as_diffusion = self.fokker_planck + self.stiff_diffuses * stiff
-        doppler = scatterings * now.T * scales.alpha**2 / const.ELECTRON_ENERGY
-        diffusion = plasma.ground * atoms * scales.diffusion * now.diffusion
-        diffusion += doppler * as_diffusion * scales.inverse_width
+        def in_cells(levels: Levels | Table) -> Cells:
+            return atoms * factors.per_state * product(jnp.asarray(levels), profile)
+
+        absorption, emitted = in_cells(now.boltzmann), each_trial(in_cells, emission)
+
+        scatterings = plasma.scaled_electrons * const.THOMSON * const.C / plasma.scaled_hubble
+        stiff = tables.in_window * self._stiff_share(scatterings)
+        as_diffusion = tables.fokker_planck + tables.stiff_diffuses * stiff
+        doppler = scatterings * now.T * factors.alpha**2 / const.ELECTRON_ENERGY
+        diffusion = plasma.ground * atoms * factors.diffusion * now.diffusion
+        diffusion += doppler * as_diffusion * factors.inverse_width
 
         # The time derivative is a loss of the new field and a gain from the old ones.
-        loss = _BDF3[0] * now.inverse_step
-        loss += plasma.neutral_hydrogen * const.C * per_e_fold * self.cross_section
-        gain, gain_rise = (now.inverse_step * past.combine(_BDF3[1:]) for past in photons)
-        if self.kernel is not None:
-            expected = Spectrum(*(past.combine((2, -1)) for past in photons))
-            gain += (
-                scatterings * (1 - as_diffusion) * self._scattered(self.kernel, now, expected.mean)
-            )
+        loss = _NEW * now.inverse_step
+        loss += plasma.scaled_neutral_hydrogen * const.C * per_e_fold * tables.cross_section
+        gain = now.inverse_step * photons.mean.combine(_PAST)
+        gain_rise = now.inverse_step * photons.rise.combine(_PAST)
+        if tables.kernel is not None:
+            mean, rise = photons.mean.combine((2, -1)), photons.rise.combine((2, -1))
+            gain += scatterings * (1 - as_diffusion) * self._scattered(tables.kernel, now, mean)
             implicit = scatterings * (stiff - as_diffusion)
             loss += implicit
-            gain += implicit * expected.mean
-            gain_rise += implicit * expected.rise
+            gain += implicit * mean
+            gain_rise += implicit * rise
 
         # Emission follows the Wien spectrum across a cell, as absorption's mean over it assumes.
-        source = (emission[0] + gain * self.width, emission[1])
-        tilt = (gain_rise * self.width - now.dx * emission[0], -emission[1] * now.dx)
-        depth = plasma.ground * absorption * now.to_ratio + loss * self.width
-        states = jnp.asarray(self.states)
-        means, rises = solve_each(diffusion, diffusion * now.dx, depth, states, source, tilt)
-
-        vacuum = product(profile, jnp.ones_like(depth)) + scales.free
-        rates = (
-            vacuum * emitted - absorbers * product(profile, mean * now.to_ratio)
-            for emitted, mean in zip(trial, means, strict=True)
+        means, rises = solve_each(
+            diffusion=diffusion,
+            drift=diffusion * now.dx,
+            depth=plasma.ground * absorption * now.to_ratio + loss * tables.width,
+            weight=jnp.asarray(tables.states),
+            sources=Trials(expected=emitted.expected + gain * tables.width, change=emitted.change),
+            tilts=Trials(
+                expected=gain_rise * tables.width - now.dx * emitted.expected,
+                change=-now.dx * emitted.change,
+            ),
         )
-        return tuple(rates), tuple(map(Spectrum, means, rises))
+        fields = each_trial(Distortion, Trials(*means), Trials(*rises))
+
+        vacuum = product(profile, jnp.ones_like(diffusion)) + factors.free
+        absorbers = plasma.ground * now.boltzmann
+
+        def net_rate(levels: Levels, field: Distortion) -> Levels:
+            return vacuum * levels - absorbers * product(profile, field.mean * now.to_ratio)
+
+        return Answer(rates=each_trial(net_rate, emission, fields), photons=fields)
 
     def _stiff_share(self, scatterings: Array) -> Array:
         """Of the scatterings, which the extrapolated kernel is not trusted with."""
         stable = 1 / (1 + (scatterings / _STIFF_SCATTERING) ** 4)
-        if self.stiff_diffuses:
+        if self.tables.stiff_diffuses:
             return 1 - stable
         return _IMPLICIT_SHARE * (1 - jnp.sqrt(jnp.sqrt(stable)))
 
-    def _scattered(self, kernel: Table, now: Instant, f: Array) -> Array:
+    def _scattered(self, kernel: Table, now: Instant, f: Cells) -> Cells:
         """(K - 1) f."""
-        start, end = self.window
-        at_both = (f[start:end] @ kernel).reshape(2, -1)
-        inside = now.kernel_weights[0] * at_both[0] + now.kernel_weights[1] * at_both[1]
+        start, end = self.tables.window
+        cold, hot = (f[start:end] @ kernel).reshape(2, -1)
+        inside = now.kernel_weights[0] * cold + now.kernel_weights[1] * hot
         return jax.lax.dynamic_update_slice(jnp.zeros_like(f), inside, (start,))
-
-
-def _kernel(
-    atom: Atom, edges: np.ndarray, lines: np.ndarray, options: Helium | Hydrogen
-) -> tuple[np.ndarray | None, tuple[int, int], np.ndarray]:
-    """Scattering matrices at two temperatures, the cells they cover, and their weights in time."""
-    if options.electron_scattering not in ("kernel", "doppler"):
-        return None, (0, 0), np.zeros((atom.T.size, 2))
-    start, end = 0, edges.size - 1
-    if options.kernel_range == "lowest":
-        shell, energy = atom.column("n")[lines], atom.column("energy")[lines]
-        lowest = energy[shell == shell.min()]
-        reach = _KERNEL_REACH[type(options)]
-        start, end = np.searchsorted(
-            edges, [lowest.min() * (1 - reach), lowest.max() * (1 + reach)]
-        )
-        end = min(end, edges.size - 1)
-    cold, hot = atom.element.ionization / np.array([54.0, 40.0])  # where either atom recombines
-    recoil = options.electron_scattering == "kernel"
-    matrices = [
-        scattering_matrix(edges[start : end + 1] / T, T / const.ELECTRON_ENERGY, recoil)
-        for T in (cold, hot)
-    ]
-    share = (atom.T - cold) / (hot - cold)
-    return (
-        np.vstack(matrices).T.copy(),
-        (int(start), int(end)),
-        np.stack([1 - share, share], axis=1),
-    )
-
-
-def build_field(
-    atom: Atom, channels: Channels, step: Float[np.ndarray, " time"], options: Helium | Hydrogen
-) -> Field:
-    """The tables of the transfer equation at the atom's temperatures, `step` apart in ln a."""
-    edges, T = channels.edges, atom.T[:, None]
-    width, centres = np.diff(np.log(edges)), np.sqrt(edges[1:] * edges[:-1])
-    dx = np.diff(edges) / T
-    kernel, window, kernel_weights = _kernel(atom, edges, channels.is_line, options)
-    cross_section = np.zeros_like(centres)
-    if isinstance(options, Helium) and options.continuum_absorption:
-        ionizing = centres > const.H_IONIZATION
-        cross_section[ionizing] = ground_cross_section(centres[ionizing] / const.H_IONIZATION)
-    decay = np.zeros(channels.profile.shape[1:])
-    decay[0] = centres < atom.levels[0].energy
-    recoil_share = options.line_scattering * atom.doppler_width()[:, None] ** 2 / 2
-    return Field(
-        instants=Instant(
-            T=atom.T,
-            inverse_step=1 / step,
-            profile=channels.profile.astype(np.float32),  # the largest table, read at each step
-            boltzmann=atom.boltzmann(),
-            diffusion=recoil_share * channels.scattering / width,
-            to_ratio=np.exp(edges[:-1] / T) * dx / -np.expm1(-dx),
-            dx=dx,
-            kernel_weights=kernel_weights,
-        ),
-        delay=channels.is_line / atom.rates.out,
-        edges=edges,
-        width=width,
-        states=photon_states(centres),
-        cross_section=cross_section,
-        free=channels.free,
-        alpha_power=1.0 * atom.column("alpha_power") * channels.is_line,
-        wings=channels.wings,
-        decay=decay,
-        kernel=kernel,
-        in_window=1.0 * np.isin(np.arange(width.size), range(*window)),
-        window=window,
-        fokker_planck=options.electron_scattering == "fokker-planck",
-        stiff_diffuses=isinstance(options, Hydrogen),
-    )

@@ -1,85 +1,96 @@
-"""What every model of the radiation takes and gives.
+"""What every model of the transfer takes and gives.
 
 Populations are excesses over equilibrium with the ground state, per nucleus. Rates and densities
-are in today's atomic units, in which a change of the constants of nature mostly drops out.
+are scaled as `evolution.gas` says, so that a change of the constants of nature mostly drops out.
 """
 
-from abc import abstractmethod
+from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any, Generic, NamedTuple, TypeVar
 
-import equinox as eqx
 import jax.numpy as jnp
-import numpy as np
 from jaxtyping import Array, Float
 
-from ... import constants as const
-
-Table = Array | np.ndarray  # built in NumPy, and then moved to the device
 Scalar = Float[Array, ""]
-Trial = tuple[Float[Array, " level"], ...]  # one for each of two trials
+Levels = Float[Array, " level"]
+Value = TypeVar("Value")
+Tables = TypeVar("Tables")
 
 
-class Spectrum(NamedTuple):
-    """The distortion f: its mean in each cell and its rise across it, or a `Ring` of each."""
+class Trials(NamedTuple, Generic[Value]):
+    """Two emissions for which a step solves the transfer, or what each of them gives.
+
+    The transfer is linear, so the two answers give that for any emission near the expected one.
+    """
+
+    expected: Value  # extrapolated from the last steps, and added to the photons already there
+    change: Value  # of the usual shape, and standing alone
+
+
+def each_trial(function: Callable[..., Value], *trials: Trials) -> Trials[Value]:
+    """The function of the expected values, and of the changes."""
+    return Trials(
+        expected=function(*(pair.expected for pair in trials)),
+        change=function(*(pair.change for pair in trials)),
+    )
+
+
+class Distortion(NamedTuple):
+    """The photons' f: its mean in each cell and its rise across it, or a `Ring` of each."""
 
     mean: Any
     rise: Any
 
 
-class Plasma(NamedTuple):
-    """What the photons see at one instant. Densities are in 1/cm^3."""
+class Answer(NamedTuple):
+    """Of the photons to each trial emission."""
 
-    hubble: Scalar  # 1/s
-    nuclei: Scalar  # of the element whose lines are solved
+    rates: Trials[Levels]  # net, to the ground state
+    photons: Trials[Distortion]
+
+
+class Plasma(NamedTuple):
+    """What the photons see at one instant."""
+
+    scaled_hubble: Scalar  # 1/s
+    scaled_nuclei: Scalar  # 1/cm^3, of the element whose lines are solved
     ground: Scalar  # the fraction of them in the ground state
-    electrons: Scalar
-    neutral_hydrogen: Scalar
+    scaled_electrons: Scalar  # 1/cm^3
+    scaled_neutral_hydrogen: Scalar  # 1/cm^3
 
 
 class Constants(NamedTuple):
-    """Constants of nature over their standard values."""
+    """Constants of nature over their standard values: single numbers, or one for each step."""
 
-    alpha: Scalar
-    m_e: Scalar
-    two_photon: Scalar  # the decay rate of the atom's first level, at the standard alpha
-
-
-def photon_states(energy: Any) -> Any:
-    """8 pi nu^3 / c^3: states per cm^3 in a unit of ln nu, at an energy in K."""
-    return 8 * np.pi * (energy * const.HERTZ_PER_KELVIN / const.C) ** 3
+    alpha: Float[Array, "*step"]
+    m_e: Float[Array, "*step"]
+    two_photon: Float[Array, "*step"]  # the first level's rate of decay, at the standard alpha
 
 
-class Radiation(eqx.Module):
+class Transfer(ABC, Generic[Tables]):
     """Net rates to the ground state, as a linear function of what the channels emit."""
 
-    instants: eqx.AbstractVar[Any]  # the tables that depend on temperature, with time first
-    delay: eqx.AbstractVar[Float[Table, "time level"]]  # a channel emits N + delay * rate
+    def __init__(self, tables: Tables, constants: Constants):
+        self.tables = tables
+        # What each step is handed. Constants that stay the same act on the tables only once.
+        self.varying = constants if jnp.ndim(constants.alpha) else None
+        self._steady = self.factors(constants) if self.varying is None else None
 
     @abstractmethod
-    def scales(self, constants: Constants) -> Any:
-        """What `respond` needs to know of the constants of nature."""
+    def factors(self, constants: Constants) -> Any:
+        """What the constants of nature do to the tables."""
 
-    def scales_in_time(self, constants: Constants) -> tuple[Callable[[Any], Any], Any]:
-        """A function that gives a step its scales, and its input at every step."""
-        if jnp.ndim(constants.alpha):
-            return self.scales, constants
-        steady = self.scales(constants)
-        return lambda _: steady, None
-
-    def empty(self) -> Spectrum:
-        """The blackbody."""
-        return Spectrum(*jnp.zeros((2, 4, self.energies().size)))
-
-    @abstractmethod
-    def energies(self) -> Float[Array, " cell"]:
-        """Of the photons in the middle of each cell, in K."""
+    def factors_at(self, varying: Constants | None) -> Any:
+        """Those of one step, from its part of `self.varying`."""
+        return self._steady if varying is None else self.factors(varying)
 
     @abstractmethod
     def respond(
-        self, now: Any, scales: Any, photons: Spectrum, plasma: Plasma, trial: Trial
-    ) -> tuple[Trial, tuple[Spectrum, ...]]:
-        """Net rates and new fields, for two trial emissions.
+        self, now: Any, factors: Any, photons: Distortion, plasma: Plasma, emission: Trials[Levels]
+    ) -> Answer:
+        """Take one step from the `photons` of the steps before. `now` is one of the `instants`."""
 
-        The first trial is added to the photons already there, and the second stands alone.
-        """
+
+def blackbody(cells: int) -> Distortion:
+    """The photons in the four steps before the first."""
+    return Distortion(mean=jnp.zeros((4, cells)), rise=jnp.zeros((4, cells)))
