@@ -38,11 +38,6 @@ def _zone(
     return Zone.of(tracks, volume, overdensity)
 
 
-def _history(cosmology: Cosmology, zones: Zone, good: Array, settings: Settings) -> History:
-    finite = jnp.stack([jnp.isfinite(leaf).all() for leaf in jax.tree.leaves(zones)])
-    return History(cosmology=cosmology, zones=zones, ok=good & finite.all(), settings=settings)
-
-
 def _uniform(tables: Stages, cosmology: Cosmology, physics: Physics) -> Zone:
     zone = _zone(tables, cosmology, physics, jnp.ones(()), jnp.ones(()))
     return jax.tree.map(lambda x: x[None], zone)
@@ -91,7 +86,10 @@ def solve_with(
     if _has_own_source(cosmology):
         _, shares = sources.missed(cosmology, zones, settings.resolution, physics.decay)
         good &= shares.max() < sources.MOST_MISSED
-    return _history(cosmology, zones, good, settings)
+    good &= jnp.stack([jnp.isfinite(leaf).all() for leaf in jax.tree.leaves(zones)]).all()
+    return History(
+        cosmology=cosmology, zones=zones, ok=good, settings=settings, fineness=tables.fineness
+    )
 
 
 def solve_uniform(cosmology: Cosmology, settings: Settings, tables: Stages) -> History:

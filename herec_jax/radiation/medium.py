@@ -13,7 +13,8 @@ from .._moved import moved_attribute
 from ..atoms.tables import classical_case_b
 from ..evolution.gas import Gas
 from ..results.state import State, Zone, mean_state
-from ..tables.clock import START, hydrogen_clock
+from ..tables.clock import START
+from ..tables.fineness import Fineness
 from ..tables.stages import LAST_TRANSFER
 
 __getattr__ = partial(moved_attribute, __name__)
@@ -35,15 +36,15 @@ class Foreground(NamedTuple):
     free_free: Times  # d tau / d time, but for `free_free_shape`
 
 
-def _state(gas: Gas, zone: Zone, resolution: float, time: np.ndarray) -> State:
+def _state(gas: Gas, zone: Zone, fineness: Fineness, time: np.ndarray) -> State:
     alone = jax.tree.map(lambda x: x[None], zone._replace(volume=1 / zone.overdensity))
-    return mean_state(gas.cosmology, alone, resolution, gas.redshift(time))
+    return mean_state(gas.cosmology, alone, fineness, gas.redshift(time))
 
 
-def foreground(gas: Gas, zone: Zone, resolution: float, time: np.ndarray) -> Foreground:
+def foreground(gas: Gas, zone: Zone, fineness: Fineness, time: np.ndarray) -> Foreground:
     T, z = jnp.exp(-time), gas.redshift(time)
     density, hubble = gas.scaled_density(z), gas.scaled_hubble(z)
-    state, alpha = _state(gas, zone, resolution, time), gas.constants(z).alpha * jnp.ones_like(T)
+    state, alpha = _state(gas, zone, fineness, time), gas.constants(z).alpha * jnp.ones_like(T)
     thomson = density * state.x_e * const.THOMSON * const.C / hubble
     theta = T / const.ELECTRON_ENERGY
     charges = density * (state.x_HII + state.x_HeII + 4 * state.x_HeIII)
@@ -71,14 +72,14 @@ def drift(x: np.ndarray) -> np.ndarray:
     return 3 - x / np.tanh(x / 2)
 
 
-def dark_recombinations(gas: Gas, zone: Zone, resolution: float) -> Array:
+def dark_recombinations(gas: Gas, zone: Zone, fineness: Fineness) -> Array:
     """Roughly, those for each hydrogen nucleus whose light is not followed.
 
     They are all after the transfer has ended, and before that those of helium that injection made.
     """
-    clock = hydrogen_clock(resolution)
+    clock = fineness.hydrogen_clock
     time, epochs = clock.time, gas.on(clock)
-    state = _state(gas, zone, resolution, time)
+    state = _state(gas, zone, fineness, time)
     injected = 0.0 if zone.injected_helium is None else zone.injected_helium.at(time, time)
     ions = jnp.where(clock.T < LAST_TRANSFER, state.x_e, injected)
     rate = classical_case_b(state.T_m) * epochs.scaled_density * state.x_e * ions

@@ -100,10 +100,8 @@ def _radiation(
         gas = Gas(cosmology, overdensity, physics.decay)
         solution = evolve(tables, gas)
         tracks = Zone.of(solution.tracks, jnp.ones(()), overdensity)
-        around = foreground(
-            gas, tracks, settings.resolution, plan.grid.times(FIRST_TIME, LAST_TIME)
-        )
-        dark = dark_recombinations(gas, tracks, settings.resolution)
+        around = foreground(gas, tracks, tables.fineness, plan.grid.times(FIRST_TIME, LAST_TIME))
+        dark = dark_recombinations(gas, tracks, tables.fineness)
         return photons_today(plan, tables, gas, solution, around), dark
 
     if physics.clumping:

@@ -14,6 +14,7 @@ from jaxtyping import Array, ArrayLike, Bool
 from .. import constants as const
 from ..compilation import compiled, is_traced, require_float64
 from ..settings import Settings
+from ..tables.fineness import Fineness
 from ..universe import background, validity
 from ..universe.cosmology import Cosmology
 from . import thomson
@@ -26,7 +27,8 @@ from .state import State, Zone, mean_state
 
 
 def _recombined(history: "History", z: Array) -> State:
-    state = mean_state(history.cosmology, history.zones, history.settings.resolution, z)
+    fineness = history.fineness or Fineness.even(history.settings.resolution)
+    state = mean_state(history.cosmology, history.zones, fineness, z)
     for change in history.changes:
         factor = 1 + jax.vmap(change)(z.ravel()).reshape(z.shape)
         state = State(*(factor * x for x in state))._replace(T_m=state.T_m)
@@ -146,6 +148,7 @@ class History(eqx.Module):
     settings: Settings = eqx.field(static=True)
     changes: tuple[Callable[[Array], Array], ...] = ()
     reionization: Tanh | Given | None = None
+    fineness: Fineness | None = eqx.field(static=True, default=None)  # None is the settings' own
 
     def __hash__(self) -> int:
         """So that `jax.jit` accepts a bound method. Like `==`, it goes by the values."""

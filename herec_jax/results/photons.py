@@ -18,6 +18,7 @@ from ..evolution.evolve import evolve, follow
 from ..evolution.gas import Gas
 from ..evolution.levels import Record
 from ..settings import Helium, Settings
+from ..tables.fineness import Fineness
 from ..tables.stages import Stage, Stages, helium_stage, stages
 from ..universe import background, validity
 from ..universe.cosmology import Cosmology
@@ -83,7 +84,7 @@ def chosen_lines(
             raise ValueError(unknown("line", line, known))
     chosen = tuple(line for line in known if line in lines)
     helium = replace(helium, shells=settings.helium.shells)
-    return helium_stage(helium, settings.resolution, chosen), chosen
+    return helium_stage(helium, Fineness.even(settings.resolution), chosen), chosen
 
 
 def each_row(function: Callable[[Any], Any], batch: Any) -> Any:

@@ -10,7 +10,7 @@ from jaxtyping import Array, Float
 from ..evolution.gas import Gas
 from ..evolution.saha import helium_iii_logit
 from ..evolution.track import Track, Tracks
-from ..tables.clock import helium_clock, helium_ion_clock, hydrogen_clock
+from ..tables.fineness import Fineness
 from ..universe.cosmology import Cosmology
 
 
@@ -41,9 +41,9 @@ class State(NamedTuple):
         return self.x_HII + self.x_HeII + 2 * self.x_HeIII
 
 
-def mean_state(cosmology: Cosmology, zones: Zone, resolution: float, z: Array) -> State:
+def mean_state(cosmology: Cosmology, zones: Zone, fineness: Fineness, z: Array) -> State:
     """The mean over the zones' baryons."""
-    helium_time, hydrogen_time = helium_clock(resolution).time, hydrogen_clock(resolution).time
+    helium_time, hydrogen_time = fineness.helium_clock.time, fineness.hydrogen_clock.time
 
     def weighted(zone: Zone) -> State:
         gas = Gas(cosmology, zone.overdensity)
@@ -54,7 +54,7 @@ def mean_state(cosmology: Cosmology, zones: Zone, resolution: float, z: Array) -
         if zone.bare_helium is None:
             bare = helium_iii_logit(jnp.exp(-time), gas.scaled_density(z), gas.helium)
         else:
-            bare = zone.bare_helium.at(helium_ion_clock(resolution).time, time)
+            bare = zone.bare_helium.at(fineness.helium_ion_clock.time, time)
         T_m = cosmology.T_cmb * (1 + z) * jnp.exp(zone.temperature.at(hydrogen_time, time))
         x_HII = sigmoid(zone.hydrogen.at(hydrogen_time, time))
         state = State(

@@ -75,6 +75,10 @@ def helium_ion_clock(resolution: float) -> Clock:
 
 
 @cache
-def hydrogen_clock(resolution: float) -> Clock:
-    """From all H II to 1 K, which is later than today for every supported cosmology."""
-    return _clock(5800.0, 1.0, resolution, 12, _Crowd(peak=95, at=3400.0, width=0.85))
+def hydrogen_clock(resolution: float, late: float | None = None) -> Clock:
+    """From all H II to 1 K, which is later than today for every supported cosmology.
+
+    `late` is another resolution for the steps that are left after recombination.
+    """
+    base = 12 * (late or resolution) / resolution
+    return _clock(5800.0, 1.0, resolution, base, _Crowd(peak=107 - base, at=3400.0, width=0.85))

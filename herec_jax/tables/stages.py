@@ -12,8 +12,9 @@ from ..atoms import tables
 from ..atoms.atom import Atom, helium_atom, helium_ion, hydrogen_atom
 from ..settings import Helium, Hydrogen, Settings
 from .channels import helium_channels, hydrogen_channels
-from .clock import Clock, helium_clock, helium_ion_clock, hydrogen_clock
+from .clock import Clock, helium_ion_clock
 from .field import FieldTables, build_field
+from .fineness import Fineness
 from .isolated import IsolatedTables, build_isolated
 from .network import Network, build_network
 from .sobolev import SobolevTables, build_sobolev
@@ -52,8 +53,8 @@ def kept(build: Callable[Arguments, Tables]) -> Callable[Arguments, Tables]:
 
 
 @kept
-def helium_stage(helium: Helium, resolution: float, lines: tuple[str, ...] | None = None) -> Stage:
-    clock = helium_clock(resolution)
+def helium_stage(helium: Helium, fineness: Fineness, lines: tuple[str, ...] | None = None) -> Stage:
+    clock, resolution = fineness.helium_clock, fineness.helium_cells
     steps = clock.steps
     atom = helium_atom(helium.shells, steps.T)
     is_line = np.array([v.rate > 0 and (lines is None or v.name in lines) for v in atom.levels])
@@ -77,8 +78,8 @@ def _with_direct_quadrupole(atom: Atom) -> Atom:
 
 
 @kept
-def hydrogen_stage(hydrogen: Hydrogen, resolution: float) -> HydrogenStage:
-    whole = hydrogen_clock(resolution)
+def hydrogen_stage(hydrogen: Hydrogen, fineness: Fineness) -> HydrogenStage:
+    whole = fineness.hydrogen_clock
     clock = whole.part(np.s_[: np.count_nonzero(whole.T > LAST_TRANSFER)])
     steps = clock.steps
     table = "hydrogen_quadrupole" if hydrogen.quadrupole in (True, "excited") else "hydrogen"
@@ -90,7 +91,7 @@ def hydrogen_stage(hydrogen: Hydrogen, resolution: float) -> HydrogenStage:
     if sobolev:
         transfer = build_sobolev(atom, atom.column("l") == 1)
     else:
-        channels = hydrogen_channels(atom, hydrogen, resolution)
+        channels = hydrogen_channels(atom, hydrogen, fineness.hydrogen_cells)
         transfer = build_field(atom, channels, steps.step, hydrogen)
     case_b = tables.case_b_series(table, whole.steps.T)
     stage = Stage(clock=clock, network=build_network(atom), transfer=transfer)
@@ -110,17 +111,19 @@ def helium_ion_stage(resolution: float) -> Stage:
 class Stages(NamedTuple):
     helium: Stage
     hydrogen: HydrogenStage
-    helium_ion: Stage | None = None
+    helium_ion: Stage | None
+    fineness: Fineness
 
 
-def stages(settings: Settings) -> Stages:
-    """The tables for these settings, built on first use."""
+def stages(settings: Settings, fineness: Fineness | None = None) -> Stages:
+    """The tables for these settings, built on first use. By default, at their resolution."""
     if not isinstance(settings, Settings):
         raise ValueError(f"settings must be a herec_jax.Settings, not {type(settings).__name__}")
+    fineness = fineness or Fineness.even(settings.resolution)
+    has_ion = settings.helium.he_ii == "transfer"
     return Stages(
-        helium=helium_stage(settings.helium, settings.resolution),
-        hydrogen=hydrogen_stage(settings.hydrogen, settings.resolution),
-        helium_ion=helium_ion_stage(settings.resolution)
-        if settings.helium.he_ii == "transfer"
-        else None,
+        helium=helium_stage(settings.helium, fineness),
+        hydrogen=hydrogen_stage(settings.hydrogen, fineness),
+        helium_ion=helium_ion_stage(fineness.helium_ion) if has_ion else None,
+        fineness=fineness,
     )

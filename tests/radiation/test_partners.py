@@ -19,15 +19,20 @@ from herec_jax.radiation.grid import Grid
 from herec_jax.radiation.partners import build_partners
 from herec_jax.solve import as_arrays
 from herec_jax.tables.clock import START
-from herec_jax.tables.stages import helium_ion_stage, helium_stage, hydrogen_stage, stages
+from herec_jax.tables.stages import helium_ion_stage, stages
 
 GRID = Grid.at(1.0)
 X = np.exp(GRID.log_x)
 STANDARD = Constants(*np.ones(3))
 NO_SCATTERING = hr.Hydrogen(line_scattering=False, electron_scattering="none")
 ATOMS = {  # the stage, the atom and its shells, and a temperature at which it recombines
-    "H I": (lambda: hydrogen_stage(NO_SCATTERING, 1.0).stage, hydrogen_atom, 5, 3600.0),
-    "He I": (lambda: helium_stage(hr.Helium(), 1.0), helium_atom, 8, 5500.0),
+    "H I": (
+        lambda: stages(hr.Settings(hydrogen=NO_SCATTERING)).hydrogen.stage,
+        hydrogen_atom,
+        5,
+        3600.0,
+    ),
+    "He I": (lambda: stages(hr.Settings()).helium, helium_atom, 8, 5500.0),
     "He II": (lambda: helium_ion_stage(1.0), helium_ion, 4, 16000.0),
 }
 

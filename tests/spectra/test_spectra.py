@@ -1,3 +1,4 @@
+import dataclasses
 import subprocess
 import sys
 
@@ -67,7 +68,7 @@ def test_what_is_outside_the_fit_is_named(fields, primordial, message):
 
 def test_unknown_perturbations_are_refused(planck):
     for name, model in {"expansion": lambda z: 70 * (1 + z) ** 2, "neutrinos": [5.0]}.items():
-        history = hr.History(C(**{name: model}), planck.zones, planck.ok, planck.settings)
+        history = dataclasses.replace(planck, cosmology=C(**{name: model}))
         for function in (hr.cmb_spectra, exact_spectra):
             with pytest.raises(ValueError, match=name):
                 function(history)
