@@ -11,7 +11,6 @@ from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Float
-from scipy.interpolate import CubicSpline
 
 from .effective import Block, occupation
 
@@ -67,6 +66,8 @@ def binned(energy: np.ndarray, photons: Float[np.ndarray, "... current"]) -> Spe
 
 def _continua(binding: np.ndarray, energy: np.ndarray, photons: np.ndarray) -> Spectra:
     """From the photons of each level at nodes that are even in the electron's ln energy."""
+    from scipy.interpolate import CubicSpline
+
     fine = np.linspace(np.log(energy[0]), np.log(energy[-1]), 24 * (energy.size - 1) + 1)
     spread = CubicSpline(np.log(energy), np.eye(energy.size))(fine) / 24
     return binned(binding[:, None] + np.exp(fine), spread @ photons)

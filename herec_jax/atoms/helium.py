@@ -7,7 +7,6 @@ defect. Published rates replace the model's for the strongest transitions into n
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import brentq
 
 from ..constants import ALPHA, ATOMIC_RATE, HELIUM_REDUCED_MASS
 from .effective import Block
@@ -34,6 +33,8 @@ class _Series(NamedTuple):
 
 def model_states(mesh: Mesh, S: int, L: int) -> tuple[np.ndarray, np.ndarray]:
     """Energies in K, from the ionization limit, and radial states of one series."""
+    from scipy.optimize import brentq
+
     # S states penetrate the core, whose potential is that of He II's 1s electron. The others feel
     # mostly exchange and polarization, which reach further out.
     core = -(2 + 1 / mesh.r) * np.exp(-4 * mesh.r) if L == 0 else -np.exp(-2 * mesh.r)

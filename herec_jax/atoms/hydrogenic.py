@@ -3,11 +3,11 @@
 Radial integrals are in Bohr radii. The recursions run downward in l, the stable direction.
 """
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
 from jaxtyping import Float
-from scipy.special import gammaln
 
 from ..constants import ALPHA, ATOMIC_RATE, BOHR_RADIUS, HYDROGEN_REDUCED_MASS
 
@@ -15,6 +15,8 @@ Matrix = Float[np.ndarray, "lower upper"]
 Vector = Float[np.ndarray, " n"]
 
 RATE_UNIT = HYDROGEN_REDUCED_MASS * ATOMIC_RATE
+
+gammaln = np.vectorize(math.lgamma, otypes=[float])  # SciPy's is slow to import
 
 
 def _ladder(energy: np.ndarray | float, l: np.ndarray | int) -> np.ndarray:

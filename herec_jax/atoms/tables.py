@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 from jaxtyping import Float
 from numpy.polynomial import chebyshev
-from scipy.interpolate import make_interp_spline
 
 from .effective import Rates
 
@@ -58,6 +57,8 @@ def current_index(atom: str, names: Sequence[str]) -> list[int]:
 
 def effective_rates(table: str, T: Float[np.ndarray, " T"]) -> Rates:
     """Rates among all interface levels. T ln R is interpolated, which absorbs Boltzmann factors."""
+    from scipy.interpolate import make_interp_spline
+
     nodes = HELIUM_TEMPERATURES if table == "helium" else HYDROGEN_TEMPERATURES
     warm = nodes > COLDEST_NETWORK
 
@@ -83,6 +84,7 @@ def classical_slope(T_m: Any) -> Any:
 
 def case_b_series(table: str, T: Float[np.ndarray, " T"]) -> Float[np.ndarray, "T term"]:
     """Chebyshev coefficients, in ln T_m, of ln(recombination to n = 2 / `classical_case_b`)."""
+    from scipy.interpolate import make_interp_spline
 
     def series(column: str) -> np.ndarray:
         excess = np.log(load(table)[column] / classical_case_b(ELECTRON_TEMPERATURES))

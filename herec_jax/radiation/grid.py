@@ -9,7 +9,6 @@ from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Complex, Float
-from scipy.interpolate import CubicSpline
 
 from ..atoms import emission
 
@@ -56,6 +55,8 @@ class Grid(NamedTuple):
 
 def resampling(nodes: np.ndarray, times: np.ndarray) -> Float[np.ndarray, "time node"]:
     """The matrix of a spline through the nodes, which is zero outside them."""
+    from scipy.interpolate import CubicSpline
+
     return np.nan_to_num(CubicSpline(nodes, np.eye(nodes.size), extrapolate=False)(times))
 
 

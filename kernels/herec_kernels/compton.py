@@ -2,7 +2,6 @@
 
 import numpy as np
 from jaxtyping import Float
-from scipy.special import erfc
 
 
 def compton_kernel(
@@ -13,6 +12,8 @@ def compton_kernel(
     Frequencies are h nu / k T, and theta = k T / m_e c^2. With `recoil` this is the Kompaneets
     kernel, and without it the Doppler kernel.
     """
+    from scipy.special import erfc
+
     width = np.sqrt(2 * theta)
     d = (after - before) / ((after + before) * width)
     even = (11 / 20 + 4 / 5 * d**2 + 2 / 5 * d**4) * np.exp(-(d**2))
