@@ -18,6 +18,7 @@ from jax.core import Tracer
 from herec_kernels import serial_rows, varying_like
 
 from . import _backend_options
+from .cache import stored_program
 
 Function = TypeVar("Function", bound=Callable)
 
@@ -91,7 +92,10 @@ def _sharded_by_compiler(function: Callable, args: tuple) -> Any:
 
 
 def compiled(function: Function) -> Function:
-    """`equinox.filter_jit`, with options that JAX allows only on the outermost compilation."""
+    """`equinox.filter_jit`, with options that JAX allows only on the outermost compilation.
+
+    That one is also what `use_cache` keeps on disk.
+    """
     nested = eqx.filter_jit(function)
 
     @cache
@@ -102,7 +106,8 @@ def compiled(function: Function) -> Function:
     def call(*args: Any) -> Any:
         require_float64()
         if not (is_traced(args) or inside_jit()):
-            return outermost()(*args)
+            results = stored_program(function, args, OPTIONS, _options)
+            return outermost()(*args) if results is NotImplemented else results
         if (mesh := mesh_of(args)).explicit_axes:
             with jax.sharding.use_abstract_mesh(mesh):
                 return _sharded_by_compiler(nested, args)

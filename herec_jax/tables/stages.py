@@ -10,6 +10,7 @@ from jaxtyping import ArrayLike, Float
 
 from ..atoms import tables
 from ..atoms.atom import Atom, helium_atom, helium_ion, hydrogen_atom
+from ..cache import stored_tables
 from ..settings import Helium, Hydrogen, Settings
 from .channels import helium_channels, hydrogen_channels
 from .clock import Clock, helium_clock, helium_ion_clock, hydrogen_clock
@@ -46,7 +47,7 @@ def kept(build: Callable[Arguments, Tables]) -> Callable[Arguments, Tables]:
     @wraps(build)
     def on_device(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Tables:
         with jax.ensure_compile_time_eval():
-            return jax.tree.map(lambda x: jax.device_put(np.asarray(x)), build(*args, **kwargs))
+            return jax.tree.map(jax.device_put, stored_tables(build, *args, **kwargs))
 
     return lru_cache(maxsize=8)(on_device)  # pyright: ignore[reportReturnType]
 
