@@ -71,6 +71,9 @@ def parse(argv: Sequence[str]) -> argparse.Namespace:
     option(
         parser, "--nu", "frequencies of the radiation in GHz, even in ln nu (0.1 3000 2000)", **grid
     )
+    cache = parser.add_mutually_exclusive_group()
+    option(cache, "--cache", "keep compiled programs in here (~/.cache)", metavar="FOLDER")
+    option(cache, "--no-cache", "keep none", dest="cache", action="store_const", const=False)
     cosmology = parser.add_argument_group("cosmology")
     for name, (default, _, _, meaning) in PARAMETERS.items():
         kind, note = (_number_or("bbn"), ", or bbn") if name == "Yp" else (_number, "")
