@@ -1,22 +1,38 @@
+import os
+import shutil
+import tempfile
+
 import matplotlib
 import pytest
 
 import herec_jax as hr
+from herec_jax.cache import in_use
 
 matplotlib.use("agg")
 
 
 def pytest_addoption(parser):
     parser.addoption(
-        "--untuned", action="store_true", help="as for a user who never calls tune_cpu"
+        "--untuned", action="store_true", help="as for a user who never calls tune_cpu or use_cache"
     )
 
 
+def share_one_cache(config):
+    """Among workers and commands, and among runs if `HEREC_TEST_CACHE` names a folder."""
+    if not os.environ.get("HEREC_TEST_CACHE"):
+        folder = os.environ["HEREC_TEST_CACHE"] = tempfile.mkdtemp(prefix="herec_tests_")
+        config.add_cleanup(lambda: shutil.rmtree(folder, ignore_errors=True))
+    os.environ["HEREC_CACHE"] = os.environ["HEREC_TEST_CACHE"]
+    os.environ.pop("HEREC_CACHE_BYTES", None)
+
+
 def pytest_configure(config):
+    share_one_cache(config)
     if config.getoption("--untuned"):
         assert not hr.compilation.is_tuned()
     else:
         hr.tune_cpu()
+        hr.use_cache()
 
 
 @pytest.hookimpl(tryfirst=True)
@@ -24,6 +40,13 @@ def pytest_collection_modifyitems(items):
     """Keep each file on one worker, so that what it compiles is compiled once."""
     for item in items:
         item.add_marker(pytest.mark.xdist_group(item.path.stem))
+
+
+@pytest.fixture
+def no_cache():
+    """For a test that patches what is traced: other processes must not get its programs."""
+    with in_use(False):
+        yield
 
 
 @pytest.fixture(scope="session")

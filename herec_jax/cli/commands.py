@@ -5,13 +5,15 @@ import sys
 from collections.abc import Sequence
 from importlib import import_module
 
+from ..cache import in_use
 from .arguments import parse
 
 _MODULES = {"run": ".single", "sweep": ".sweeps", "radiation": ".radiation"}  # imported on demand
 
 
 def _run(args: argparse.Namespace) -> None:
-    import_module(_MODULES[args.words[0] if args.words else "run"], __package__).run(args)
+    with in_use(args.cache):
+        import_module(_MODULES[args.words[0] if args.words else "run"], __package__).run(args)
 
 
 def main(argv: Sequence[str] | None = None) -> int:
