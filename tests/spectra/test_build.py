@@ -23,6 +23,7 @@ def test_runs_resume_and_belong_to_one_design(tmp_path):
 
 
 @pytest.mark.slow
+@pytest.mark.usefixtures("no_cache")
 def test_a_table_about_another_centre_predicts_what_it_was_fitted_to(tmp_path, monkeypatch):
     """The built-in fit stands in for CAMB here."""
 
