@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jaxtyping import Array
 
 from .. import constants as const
@@ -33,6 +32,19 @@ def baryon_loading(cosmology: Cosmology, z: Array) -> Array:
     return 0.75 * cosmology.omega_b / (background.photon_density(cosmology) * (1 + z))
 
 
+def sound_speed(cosmology: Cosmology, z: Array) -> Array:
+    """Of the baryons and photons together, over c."""
+    return 1 / jnp.sqrt(3 * (1 + baryon_loading(cosmology, z)))
+
+
+def transverse(cosmology: Cosmology, radial: Array) -> Array:
+    """A series stands for sinh or sin, to be smooth through flatness."""
+    bend, series = cosmology.Omega_k * (radial * cosmology.h * 1e7 / const.C) ** 2, 0.0
+    for order in range(31, 0, -2):
+        series = series * bend + 1 / factorial(order)
+    return radial * series
+
+
 def expansion_edges(cosmology: Cosmology, edges: Edges = EDGES) -> Edges:
     """These, or finer ones that resolve a user's H(z)."""
     if isinstance(cosmology.expansion, HubbleTable):
@@ -53,8 +65,7 @@ def horizon(cosmology: Cosmology, z: Array) -> Length:
     """Of sound."""
 
     def sound(z: Array) -> Array:
-        speed = 1 / jnp.sqrt(3 * (1 + baryon_loading(cosmology, z)))
-        return speed * (1 + z) * hubble_length(cosmology, z)
+        return sound_speed(cosmology, z) * (1 + z) * hubble_length(cosmology, z)
 
     edges = expansion_edges(cosmology)
     integral = Integral.of(sound, edges)
@@ -66,15 +77,14 @@ def horizon(cosmology: Cosmology, z: Array) -> Length:
 
 
 def distance(cosmology: Cosmology, z: Array) -> Length:
-    """The transverse one. A series stands for sinh or sin, to be smooth through flatness."""
+    """The transverse one."""
 
     def light(z: Array) -> Array:
         return (1 + z) * hubble_length(cosmology, z)
 
     edges = expansion_edges(cosmology)
     radial = Integral.of(light, edges).to(z)
-    bend = cosmology.Omega_k * (radial * cosmology.h * 1e7 / const.C) ** 2
-    value = radial * jnp.polyval(np.array([1 / factorial(k) for k in range(31, 0, -2)]), bend)
+    value = transverse(cosmology, radial)
     if cosmology.expansion is None:
         return Length(value, True)
     return Length(value, doubt(cosmology, light, edges).to(z) <= _MOST_DOUBT * radial)

@@ -6,7 +6,9 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, ArrayLike, Float
+from jaxtyping import Array, ArrayLike, Float, Int
+
+from herec_kernels import newton, stored
 
 Integrand = Callable[[Array], Array]  # of z
 Edges = Float[Array | np.ndarray, " edge"]
@@ -21,6 +23,9 @@ FINE_EDGES = _spaced((0, 5.5, 0.02), (5.5, 9.5, 0.04), (9.5, 27, 0.5))  # for re
 # For a user's function, of which nothing is known. At z = 1100 they resolve a width of 1.
 FINEST_EDGES = _spaced((0, 4, 0.01), (4, 6, 0.02), (6, 7.6, 0.004), (7.6, 13, 0.02), (13, 27, 0.25))
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(4)
+# Where `Samples` lie in an interval, and the matrix from them to their integral's power series.
+_SHARES = (1 + np.polynomial.legendre.leggauss(6)[0]) / 2
+_TO_SERIES = np.linalg.inv(np.vander(_SHARES, increasing=True)).T / np.arange(1, len(_SHARES) + 1)
 
 
 def with_rows(edges: Edges, z: Float[ArrayLike, " row"]) -> Edges:
@@ -67,12 +72,70 @@ class Integral(NamedTuple):
         below = jnp.searchsorted(jnp.asarray(self.edges[1:]), u)
         return self.to_edges[below] + _gauss(self.integrand, jnp.asarray(self.edges)[below], u)
 
-    def reaches_one(self) -> Array:
-        """At which redshift, by Newton's method."""
-        logarithms = jnp.log(jax.lax.stop_gradient(self.to_edges[1:]))
-        guess = jnp.interp(0.0, logarithms, self.edges[1:])
 
-        def improve(_: int, u: Array) -> Array:
-            return u - (self.to(jnp.expm1(u)) - 1) / self.integrand(jnp.expm1(u))
+class Place(NamedTuple):
+    interval: Int[Array, ""]
+    share: Float[Array, ""]  # of its width
 
-        return jnp.expm1(jax.lax.fori_loop(0, 3, improve, guess))
+
+class Samples(NamedTuple):
+    """Integrals from today, of the polynomial through each interval's samples.
+
+    Unlike `Integral`, this never calls the integrands again, so a root costs little to compile.
+    """
+
+    edges: Float[Array, " edge"]
+    areas: Float[Array, "*integrand interval node"]  # each sample times its interval's width
+
+    @classmethod
+    def of(cls, integrands: Integrand, edges: Edges) -> "Samples":
+        """`integrands` may put axes of its own in front."""
+        width = edges[1:, None] - edges[:-1, None]
+        z = jnp.expm1(edges[:-1, None] + width * _SHARES)
+        return cls(jnp.asarray(edges), stored(integrands(z) * width))
+
+    def _parts(self) -> Float[Array, "*integrand interval"]:
+        return (self.areas * _TO_SERIES.sum(-1)).sum(-1)
+
+    def _sum(self, first: Array | int, last: Array | int) -> Array:
+        """Over the intervals from the first to just before the last."""
+        index = np.arange(len(self.edges) - 1)
+        return jnp.where((index >= first) & (index < last), self._parts(), 0.0).sum(-1)
+
+    def _series(self, interval: Array) -> Float[Array, "*integrand power"]:
+        return self.areas.at[..., interval, :].get(mode="clip") @ _TO_SERIES
+
+    def to(self, place: Place) -> Array:
+        return self._sum(0, place.interval) + _at(self._series(place.interval), place.share)
+
+    def beyond(self, place: Place) -> Array:
+        onward = self._sum(place.interval, len(self.edges))
+        return onward - _at(self._series(place.interval), place.share)
+
+    def to_redshift(self, z: Array) -> Array:
+        """For a single integrand, and z of any shape."""
+        u = jnp.log1p(z)
+        interval = jnp.searchsorted(self.edges[1:-1], u, side="right")
+        width = jnp.diff(self.edges)[interval]
+        share = (u - self.edges[interval]) / jnp.where(width > 0, width, 1.0)
+        below = jnp.cumulative_sum(self._parts(), include_initial=True)[interval]
+        return below + _at(self._series(interval), share)
+
+    def reaches_one(self) -> Place:
+        """For a single integrand, by Newton's method."""
+        interval = (jnp.cumsum(jax.lax.stop_gradient(self)._parts())[:-1] < 1).sum()
+        left, series = 1 - self._sum(0, interval), self._series(interval)
+        share = newton(lambda share: _at(series, share) - left, left / series.sum(), iterations=6)
+        return Place(interval, share)
+
+    def redshift(self, place: Place) -> Array:
+        start, end = self.edges[place.interval], self.edges[place.interval + 1]
+        return jnp.expm1(start + place.share * (end - start))
+
+
+def _at(series: Float[Array, "*integrand power"], share: Array) -> Array:
+    """A power series with no constant term."""
+    total = jnp.zeros(())
+    for coefficient in reversed(jnp.unstack(series, axis=-1)):
+        total = (total + coefficient) * share
+    return total

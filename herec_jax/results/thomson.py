@@ -8,13 +8,22 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from herec_kernels import newton
+from herec_kernels import newton, stored
 
 from .. import constants as const
 from ..universe import background
 from ..universe.cosmology import Cosmology
-from .distances import Length, baryon_loading, distance, doubt, horizon, hubble_length
-from .quadrature import EDGES, Edges, Integral
+from .distances import (
+    Length,
+    baryon_loading,
+    distance,
+    doubt,
+    horizon,
+    hubble_length,
+    sound_speed,
+    transverse,
+)
+from .quadrature import EDGES, Edges, Samples
 
 
 def sound_horizon(cosmology: Cosmology, z: Array) -> Array:
@@ -50,7 +59,7 @@ class Electrons(NamedTuple):
         return self.opacity(z) * (1 + z) * hubble_length(self.cosmology, z)
 
     def depth(self, z: Array) -> Length:
-        value = Integral.of(self.scatterings, self.edges).to(z)
+        value = Samples.of(self.scatterings, self.edges).to_redshift(z)
         if self.cosmology.expansion is None:
             return Length(value, True)
         error = doubt(self.cosmology, self.scatterings, self.edges).to(z)
@@ -75,18 +84,34 @@ class Electrons(NamedTuple):
         heights = (z >= 200) * self.opacity(z) * jnp.exp(-self.depth(z).value)
         return newton(slope, z[heights.argmax()], iterations=5)
 
-    def unit_depth(self, drag: Array | float = 0.0) -> Array:
-        """The redshift at which the optical depth is 1, or the baryons' if `drag` is 1."""
-
-        def integrand(z: Array) -> Array:
-            return self.scatterings(z) / baryon_loading(self.cosmology, z) ** drag
-
-        return Integral.of(integrand, self.edges).reaches_one()
+    def unit_depth(self) -> Array:
+        """The redshift at which the optical depth is 1."""
+        samples = Samples.of(self.scatterings, self.edges)
+        return samples.redshift(samples.reaches_one())
 
     def scales(self) -> Scales:
-        """Found together, which compiles once."""
-        redshifts = jax.vmap(self.unit_depth)(jnp.array([0.0, 1.0]))
-        horizons, away = horizon(self.cosmology, redshifts), distance(self.cosmology, redshifts[0])
-        angle = Length(horizons.value / away.value, horizons.is_known & away.is_known)
-        r_star, r_drag = horizons.or_nan()
-        return Scales(redshifts[0], redshifts[1], r_star, r_drag, angle.or_nan()[0])
+        """Found together, from one evaluation of x_e and of H."""
+        cosmology = self.cosmology
+
+        def per_e_fold(z: Array) -> Array:
+            light, opacity = stored(((1 + z) * hubble_length(cosmology, z), self.opacity(z)))
+            depth = opacity * light
+            drag, sound = depth / baryon_loading(cosmology, z), light * sound_speed(cosmology, z)
+            return jnp.stack([depth, drag, sound, light])
+
+        every = Samples.of(per_e_fold, self.edges)
+        depth, drag, sound, light = (every._replace(areas=areas) for areas in every.areas)
+
+        def where_one(areas: Array) -> tuple[Array, Array, Array]:
+            place = every._replace(areas=areas).reaches_one()
+            return every.redshift(place), sound.beyond(place), light.to(place)
+
+        z, horizons, radial = jax.vmap(where_one)(jnp.stack([depth.areas, drag.areas]))
+        away = transverse(cosmology, radial[0])
+        known = is_away_known = True
+        if cosmology.expansion is not None:
+            known = horizon(cosmology, z).is_known
+            is_away_known = distance(cosmology, z[0]).is_known
+        r_star, r_drag = Length(horizons, known).or_nan()
+        angle = Length(horizons / away, known & is_away_known).or_nan()[0]
+        return Scales(z_star=z[0], z_drag=z[1], r_star=r_star, r_drag=r_drag, theta_star=angle)
