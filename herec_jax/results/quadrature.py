@@ -92,7 +92,9 @@ class Samples(NamedTuple):
         """`integrands` may put axes of its own in front."""
         width = edges[1:, None] - edges[:-1, None]
         z = jnp.expm1(edges[:-1, None] + width * _SHARES)
-        return cls(jnp.asarray(edges), stored(integrands(z) * width))
+        values = integrands(stored(z.ravel()))  # one long axis vectorizes better
+        values = stored(values).reshape(*values.shape[:-1], *z.shape)
+        return cls(jnp.asarray(edges), values * width)
 
     def _parts(self) -> Float[Array, "*integrand interval"]:
         return (self.areas * _TO_SERIES.sum(-1)).sum(-1)
