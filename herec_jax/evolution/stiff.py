@@ -1,0 +1,198 @@
+"""Stiff equations of a few unknowns, by fourth-order backward differences with uneven steps.
+
+The steps have their longest length wherever that is accurate, and shorten elsewhere. The loop that
+finds them has a fixed number of turns, and is never differentiated. Derivatives of every order come
+from the equations that the values satisfy on those steps, which are evaluated all at once.
+"""
+
+from abc import abstractmethod
+from collections.abc import Callable
+from typing import Any, NamedTuple, TypeVar
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, ArrayLike, Bool, Float
+
+from herec_kernels import hermite, push, varying_like
+
+Tree = TypeVar("Tree")
+Vector = Float[Array, " unknown"]
+Values = Float[Array, "node unknown"]
+
+_ORDER = 4
+_FIRST_STEP = 1e-6
+_MOST_GROWTH = 1.2  # of a step over the last; the method is stable up to 1.28
+_REJECTED = 4.0  # an error, in tolerances
+
+
+class Equations(eqx.Module):
+    @abstractmethod
+    def at(self, time: Array) -> Callable[[Vector], Vector]:
+        """The rates of change at this time, as a function of the unknowns."""
+
+    @abstractmethod
+    def tolerances(self, y: Vector) -> Vector:
+        """How far a step may end from where the steps before it pointed."""
+
+
+class Steps(NamedTuple):
+    start: float
+    end: ArrayLike
+    longest: float
+    most: int  # that are tried
+
+
+class Course(NamedTuple):
+    """The unknowns at the start and after each step. Nodes that were not needed repeat the last."""
+
+    time: Float[Array, " node"]
+    value: Values
+    slope: Values
+    reached: Float[Array, ""]  # the last time that was solved for
+
+    @property
+    def is_solved(self) -> Bool[Array, " node"]:
+        return self.time <= self.reached
+
+    def at(self, time: Float[Array, "*time"]) -> Float[Array, "*time unknown"]:
+        inside = jnp.where(time < self.time[0], self.time[0], time)
+        inside = jnp.where(time > self.reached, self.reached, inside)
+        return jnp.moveaxis(hermite(inside, self.time, self.value.T, self.slope.T), 0, -1)
+
+
+def constant(tree: Tree) -> Tree:
+    """With no derivatives."""
+    return jax.tree.map(lambda x: jax.lax.stop_gradient(x) if eqx.is_array(x) else x, tree)
+
+
+def _lagrange(ago: Float[Array, " past"]) -> Float[Array, " past"]:
+    """The weights that extrapolate from values this long ago."""
+    itself = np.eye(len(ago), dtype=bool)
+    return jnp.where(itself, 1.0, ago / jnp.where(itself, 1.0, ago - ago[:, None])).prod(1)
+
+
+def _differences(ago: Float[Array, " past"]) -> Float[Array, " past"]:
+    """The slope is the sum of these weights times the rises from the values this long ago."""
+    return _lagrange(ago) / ago
+
+
+def _inverse(matrix: Float[Array, "unknown unknown"]) -> Float[Array, "unknown unknown"]:
+    """By Gauss and Jordan: a call of a library would keep a loop from being compiled whole."""
+    rows = jnp.arange(len(matrix))[:, None]
+
+    def eliminate(k: Array, both: Array) -> Array:
+        row = both[k] / both[k, k]
+        return jnp.where(rows == k, row, both - both[:, k, None] * row)
+
+    both = jnp.concatenate([matrix, jnp.eye(len(matrix))], axis=1)
+    return jax.lax.fori_loop(0, len(matrix), eliminate, both)[:, len(matrix) :]
+
+
+class _Past(NamedTuple):
+    """The last nodes, newest first, and the length of the next step."""
+
+    time: Float[Array, " past"]
+    value: Float[Array, "past unknown"]
+    step: Float[Array, ""]
+
+
+def _try_step(equations: Equations, longest: float, past: _Past) -> _Past:
+    """The nodes stay as they are if the step was too long."""
+    time = past.time[0] + past.step
+    rates, ago = equations.at(time), time - past.time
+    weights = _differences(ago[:_ORDER])
+    expected = past.value[0] + (_lagrange(ago)[:, None] * (past.value - past.value[0])).sum(0)
+
+    def residual(y: Vector) -> tuple[Vector, Vector]:
+        miss = (weights[:, None] * (y - past.value[:_ORDER])).sum(0) - rates(y)
+        return miss, miss
+
+    def newton(_: int, state: tuple[Vector, Vector]) -> tuple[Vector, Vector]:
+        y, _ = state  # pyright: ignore[reportAssignmentType]
+        jacobian, miss = jax.jacfwd(residual, has_aux=True)(y)
+        correction = (_inverse(jacobian) * miss).sum(1)
+        return y - correction, correction
+
+    y, correction = jax.lax.fori_loop(0, 2, newton, (expected, expected))
+    errors = (jnp.abs(y - expected) + 30 * jnp.abs(correction)) / equations.tolerances(expected)
+    error = jnp.where(jnp.isnan(errors), jnp.inf, errors).max()
+    growth = jnp.clip(error ** (-1 / (_ORDER + 1)), 0.2, _MOST_GROWTH)
+    is_good = error < _REJECTED
+    return _Past(
+        time=jnp.where(is_good, push(past.time, time), past.time),
+        value=jnp.where(is_good, push(past.value, y), past.value),
+        step=jnp.minimum(past.step * jnp.where(is_good, growth, growth / 2), longest),
+    )
+
+
+def _search(equations: Equations, start: Vector, steps: Steps) -> tuple[Array, Values, Array]:
+    """The times and values after each good step, and whether there was such a step."""
+
+    def turn(past: _Past, _: None) -> tuple[_Past, Any]:
+        new = jax.lax.cond(
+            past.time[0] < steps.end,
+            lambda: _try_step(equations, steps.longest, past),
+            lambda: past,
+        )
+        return new, (new.time[0], new.value[0], new.time[0] > past.time[0])
+
+    past = _Past(
+        time=jnp.asarray(steps.start - _FIRST_STEP * np.arange(_ORDER + 1)),
+        value=jnp.stack([start] * (_ORDER + 1)),
+        step=jnp.asarray(_FIRST_STEP, float),
+    )
+    past = varying_like(past, (equations, start, steps.end))
+    time, value, is_new = jax.lax.scan(turn, past, length=steps.most)[1]
+    (order,) = jnp.nonzero(is_new, size=steps.most, fill_value=steps.most - 1)
+    return time[order], value[order], np.arange(steps.most) < is_new.sum()
+
+
+def _before(values: Array, first: Array) -> Array:
+    """For each node, the values at those before it, newest first. `first` precede them all."""
+    joined = jnp.concatenate([first, values])
+    return jnp.stack([joined[_ORDER - back : -back] for back in range(1, _ORDER + 1)], axis=1)
+
+
+def integrate(equations: Equations, start: Vector, steps: Steps) -> Course:
+    """From `start` until `steps.end` is passed, or `steps.most` have been tried."""
+    time, found, is_solved = constant(_search(*constant((equations, start, steps))))
+    spaced = time + steps.longest * jnp.cumsum(~is_solved)
+    ago = spaced[:, None] - _before(spaced, steps.start - _FIRST_STEP * np.arange(_ORDER)[::-1])
+    weights = jnp.where(is_solved[:, None], jax.vmap(_differences)(ago), np.eye(_ORDER)[0])
+    no_change = jnp.zeros((_ORDER, len(start)))
+
+    def slopes(change: Values) -> Values:
+        return (weights[..., None] * (change[:, None] - _before(change, no_change))).sum(1)
+
+    def residuals(change: Values) -> Values:
+        rates = jax.vmap(lambda time, y: equations.at(time)(y))(time, start + change)
+        return slopes(change) - jnp.where(is_solved[:, None], rates, 0.0)
+
+    def solve_linear(linear: Callable[[Values], Values], right: Values) -> Values:
+        """Each node depends on itself through a small matrix, and on those before it."""
+
+        def column(unit: Vector) -> Values:
+            everywhere = varying_like(jnp.broadcast_to(unit, right.shape), right)
+            return linear(everywhere) - slopes(everywhere) + weights.sum(1)[:, None] * unit
+
+        inverses = jax.vmap(_inverse)(jax.vmap(column, out_axes=2)(jnp.eye(len(start))))
+
+        def step(past: Array, node: tuple[Array, Array, Vector]) -> tuple[Array, Vector]:
+            inverse, weights, right = node
+            new = (inverse * (right + (weights[:, None] * past).sum(0))).sum(1)
+            return push(past, new), new
+
+        return jax.lax.scan(step, varying_like(no_change, right), (inverses, weights, right))[1]
+
+    change = jax.lax.custom_root(
+        residuals, found - constant(start), lambda _, found: found, solve_linear
+    )
+    slope = slopes(change)
+    return Course(
+        time=jnp.append(steps.start, spaced),
+        value=jnp.concatenate([start[None], start + change]),
+        slope=jnp.concatenate([slope[:1], slope]),
+        reached=time[-1],
+    )
