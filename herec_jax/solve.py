@@ -13,13 +13,15 @@ from jaxtyping import Array
 from .compilation import compiled, is_traced, row_by_row
 from .evolution.evolve import evolve, evolve_hydrogen_alone
 from .evolution.gas import Gas
-from .results import sources
 from .results.history import History, Zone
+from .results.sources import faults
 from .settings import Settings
 from .tables.stages import Stages, stages
 from .universe import clumping, validity
 from .universe.cosmology import MODELS, Cosmology
-from .universe.snapshot import snapshot
+from .universe.injection import has_source
+from .universe.snapshot import as_read, snapshot
+from .universe.source import numbers_of, with_numbers
 
 
 class Physics(NamedTuple):
@@ -34,8 +36,11 @@ def _zone(
     tables: Stages, cosmology: Cosmology, physics: Physics, volume: Array, overdensity: Array
 ) -> Zone:
     gas = Gas(cosmology, overdensity, physics.decay)
-    tracks = evolve(tables, gas).tracks if physics.helium else evolve_hydrogen_alone(tables, gas)
-    return Zone.of(tracks, volume, overdensity)
+    if not (physics.helium or has_source(cosmology)):
+        return Zone.of(evolve_hydrogen_alone(tables, gas), volume, overdensity)
+    solution = evolve(tables, gas)
+    zone = Zone.of(solution.tracks, volume, overdensity)
+    return zone if solution.late is None else zone._replace(faults=faults(solution.late, gas))
 
 
 def _uniform(tables: Stages, cosmology: Cosmology, physics: Physics) -> Zone:
@@ -57,22 +62,6 @@ def _clumped(tables: Stages, cosmology: Cosmology, physics: Physics, matter: Arr
     return jax.lax.cond(matter > 0, lambda: jax.vmap(zone)(volume, overdensity), one)
 
 
-def _has_own_source(cosmology: Cosmology) -> bool:
-    return cosmology.deposition is not None or cosmology.efficiency is not None
-
-
-def _explain_source(history: History) -> None:
-    z, shares = _missed(history.cosmology, history.zones, history.settings.resolution, True)
-    if shares.max() >= sources.MOST_MISSED:
-        raise ValueError(
-            f"the steps do not resolve the energy deposited near z = {z[shares.argmax()]:.3g}: "
-            "raise Settings.resolution, or follow it with rate_equations"
-        )
-
-
-_missed = compiled(sources.missed)
-
-
 @compiled
 def solve_with(
     cosmology: Cosmology, settings: Settings, tables: Stages, physics: Physics
@@ -83,9 +72,8 @@ def solve_with(
         zones = _clumped(tables, cosmology, physics, matter)
     else:
         zones = row_by_row(lambda: _uniform(tables, cosmology, physics))
-    if _has_own_source(cosmology):
-        _, shares = sources.missed(cosmology, zones, settings.resolution, physics.decay)
-        good &= shares.max() < sources.MOST_MISSED
+    if zones.faults is not None:
+        good &= zones.faults.are_small
     good &= jnp.stack([jnp.isfinite(leaf).all() for leaf in jax.tree.leaves(zones)]).all()
     return History(
         cosmology=cosmology, zones=zones, ok=good, settings=settings, fineness=tables.fineness
@@ -139,6 +127,9 @@ def as_arrays(cosmology: Cosmology) -> Cosmology:
             model, validity.OWN_MODELS
         ):
             object.__setattr__(cosmology, name, snapshot(name, model))
+    if cosmology.sources is not None:
+        sources = [with_numbers(each, lambda _, x, __: convert(x)) for each in cosmology.sources]
+        object.__setattr__(cosmology, "sources", tuple(as_read(s, cosmology) for s in sources))
     return jax.tree.map(convert_float, cosmology)
 
 
@@ -146,7 +137,8 @@ def one_cosmology(cosmology: Cosmology) -> Cosmology:
     """`as_arrays`, for a cosmology that must not be a batch."""
     validity.require_float64()
     cosmology = as_arrays(cosmology)
-    for name, value in cosmology.numbers().items():
+    of_sources = [(name, value) for name, value, _ in numbers_of(cosmology.sources)]
+    for name, value in [*cosmology.numbers().items(), *of_sources]:
         if value.ndim:
             raise ValueError(f"{name} has shape {value.shape}: use solve_batch or jax.vmap")
     return cosmology
@@ -162,6 +154,6 @@ def solve(cosmology: Cosmology, settings: Settings = Settings()) -> History:
     history = solve_with(cosmology, settings, stages(settings), physics_of(cosmology))
     if not is_traced((cosmology, history.ok)) and not history.ok:
         validity.explain(cosmology)
-        if _has_own_source(cosmology):
-            _explain_source(history)
+        if history.zones.faults is not None:
+            history.zones.faults.explain()
     return history

@@ -24,6 +24,7 @@ from ..solve import Physics, one_cosmology, physics_of, solve, solve_with
 from ..tables.stages import Stages, stages
 from ..universe import background, validity
 from ..universe.cosmology import PARAMETERS, Cosmology
+from ..universe.injection import has_source
 
 _LOWEST, _HIGHEST = PARAMETERS["h"].low, PARAMETERS["h"].high
 _TRIALS = np.geomspace(_LOWEST, _HIGHEST, 16)
@@ -135,7 +136,7 @@ def _may_be_early(cosmology: Cosmology) -> bool:
 def _is_late(cosmology: Cosmology, physics: Physics) -> bool:
     """Whether it is known that h enters only through a cosmological constant."""
     late = cosmology.Omega_k, cosmology.w0, cosmology.wa
-    if is_traced(late) or physics.decay or cosmology.deposition is not None:
+    if is_traced(late) or physics.decay or has_source(cosmology):
         return False
     return np.array_equal(late, (0, -1, 0))
 

@@ -8,7 +8,7 @@ from jaxtyping import Array, Float
 from .. import constants as const
 from ..universe import background, injection
 from ..universe.cosmology import Cosmology
-from ..universe.source import Surroundings
+from ..universe.source import Effect, Surroundings
 from .gas import Gas
 
 _FEW_ATOMS = 1e-7  # below this neutral fraction, injected ionization finds nothing to ionize
@@ -49,12 +49,12 @@ def supply(gas: Gas, z: Array, scaled_hubble: Array) -> Supply:
     )
 
 
-def deposit(
+def surroundings(
     cosmology: Cosmology, now: Supply, x_e: Array, neutral: Array, log_ratio: Array
-) -> Deposit:
-    """Into gas with this `neutral` share of its hydrogen, and with T_m / T = exp(log_ratio)."""
+) -> Surroundings:
+    """Gas with this `neutral` share of its hydrogen, and with T_m / T = exp(log_ratio)."""
     T_gamma = cosmology.T_cmb * (1 + now.z)
-    gas = Surroundings(
+    return Surroundings(
         z=now.z,
         hubble=now.hubble,
         n_H=now.n_H,
@@ -64,7 +64,15 @@ def deposit(
         x_e=x_e,
         x_HI=neutral,
     )
-    powers = injection.deposited(cosmology, gas, now.power)
+
+
+def deposit(
+    cosmology: Cosmology, now: Supply, x_e: Array, neutral: Array, log_ratio: Array,
+    effect: Effect | None = None,
+) -> Deposit:  # fmt: skip
+    """Into those `surroundings`. `effect` is that of the cosmology's sources, if it has any."""
+    gas = surroundings(cosmology, now, x_e, neutral, log_ratio)
+    powers = injection.deposited(cosmology, gas, now.power, effect)
     return Deposit(
         ionizations=per_atom(now.unit * powers.hydrogen / const.H_IONIZATION, neutral),
         excitations=now.unit * powers.lyman_alpha / (0.75 * const.H_IONIZATION),

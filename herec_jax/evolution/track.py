@@ -10,6 +10,7 @@ from herec_kernels import hermite
 from ..tables.clock import START, Clock
 from ..tables.field import Table
 from .balance import NEW, PAST
+from .stiff import Course
 
 
 class Track(NamedTuple):
@@ -35,6 +36,7 @@ class Tracks(NamedTuple):
     temperature: Track  # ln(T_m / T_gamma)
     injected_helium: Track | None = None  # He II per hydrogen nucleus, beyond the primordial
     bare_helium: Track | None = None  # logit of He III / He, if it is not Saha's
+    course: Course | None = None  # with a source, the gas at its own finer steps
 
 
 def track(clock: Clock, values: Float[Array, " node"]) -> Track:

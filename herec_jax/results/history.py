@@ -3,6 +3,7 @@
 import weakref
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import equinox as eqx
@@ -22,6 +23,7 @@ from .curve import as_curve, extremes, resolving
 from .distances import expansion_edges
 from .photons import Photons, each_row, photons_of
 from .quadrature import EDGES, FINE_EDGES
+from .readings import reading
 from .reionization import REDSHIFT_RANGE, Given, Tanh, reionize, tanh_depth, tanh_with_depth
 from .state import State, Zone, mean_state
 
@@ -130,6 +132,16 @@ def _evaluate(history: "History", quantity: str, z: Array) -> Array:
     return each_row(row, history)
 
 
+@compiled
+def _reading(history: "History", name: str, z: Array) -> Array:
+    def row(history: History) -> Array:
+        fineness = history.fineness or Fineness.even(history.settings.resolution)
+        read = partial(reading, history.cosmology, history.zones, fineness, name)
+        return validity.masked(read, z, history.ok)
+
+    return each_row(row, history)
+
+
 class History(eqx.Module):
     """The ionization and temperature of the gas at every redshift.
 
@@ -197,6 +209,16 @@ class History(eqx.Module):
     def x_HeIII(self, z: ArrayLike) -> Array:
         """Doubly ionized helium per hydrogen nucleus."""
         return self._at("x_HeIII", z)
+
+    def source_reading(self, name: str, z: ArrayLike) -> Array:
+        """What a source follows besides the gas, such as "scattering_temperature" in K.
+
+        `name` is the source's and then that of one of its `readings`, or "own" for its unknowns.
+        Several sources of one kind add an axis after those of z.
+        """
+        if self.cosmology.sources is None:
+            raise ValueError("source_reading needs a cosmology with `sources`")
+        return _reading(self, name, validity.redshifts(z))
 
     def hubble(self, z: ArrayLike) -> Array:
         """The expansion rate that was used, in km/s/Mpc."""

@@ -8,10 +8,13 @@ from jax.nn import sigmoid
 from jaxtyping import Array, Float
 
 from ..evolution.gas import Gas
+from ..evolution.heated import Unknowns
 from ..evolution.saha import helium_iii_logit
+from ..evolution.stiff import Course
 from ..evolution.track import Track, Tracks
 from ..tables.fineness import Fineness
 from ..universe.cosmology import Cosmology
+from .sources import Faults
 
 
 class Zone(NamedTuple):
@@ -24,6 +27,8 @@ class Zone(NamedTuple):
     temperature: Track
     injected_helium: Track | None = None
     bare_helium: Track | None = None
+    course: Course | None = None
+    faults: Faults | None = None
 
     @classmethod
     def of(cls, tracks: Tracks, volume: Array, overdensity: Array) -> "Zone":
@@ -48,7 +53,8 @@ def mean_state(cosmology: Cosmology, zones: Zone, fineness: Fineness, z: Array) 
     def weighted(zone: Zone) -> State:
         gas = Gas(cosmology, zone.overdensity)
         time = gas.time(z)
-        ions = gas.helium * sigmoid(zone.helium.at(helium_time, time))
+        primordial = sigmoid(zone.helium.at(helium_time, time))
+        ions = gas.helium * primordial
         if zone.injected_helium is not None:
             ions += zone.injected_helium.at(hydrogen_time, time)
         if zone.bare_helium is None:
@@ -60,6 +66,15 @@ def mean_state(cosmology: Cosmology, zones: Zone, fineness: Fineness, z: Array) 
         state = State(
             x_HII=x_HII, x_HeII=ions * sigmoid(-bare), x_HeIII=ions * sigmoid(bare), T_m=T_m
         )
+        if zone.course is not None:
+            y = Unknowns.of(zone.course.at(time))
+            late, is_early = y.ions(gas.helium, primordial), time < zone.course.time[0]
+            state = State(
+                x_HII=jnp.where(is_early, x_HII, late.HII),
+                x_HeII=late.HeII - state.x_HeIII,
+                x_HeIII=late.HeIII + state.x_HeIII,
+                T_m=cosmology.T_cmb * (1 + z) * jnp.exp(y.log_ratio),
+            )
         return jax.tree.map(lambda value: zone.volume * zone.overdensity * value, state)
 
     return jax.tree.map(lambda value: value.sum(0), jax.vmap(weighted)(zones))

@@ -60,7 +60,7 @@ def _as_sources(sources: Any) -> tuple[Source, ...] | None:
     for source in given:
         if not isinstance(source, Source):
             raise ValueError(
-                f"sources must be those of herec_jax.sources, not {type(source).__name__}: "
+                f"sources must each be a herec_jax.sources.Source, not {type(source).__name__}: "
                 "give a function of your own as `deposition`"
             )
     return given

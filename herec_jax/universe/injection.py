@@ -3,15 +3,17 @@
 from functools import partial
 from typing import NamedTuple
 
+import equinox as eqx
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, ArrayLike
+import numpy as np
+from jaxtyping import Array, ArrayLike, Float
 
 from .._moved import moved_attribute
 from . import background
 from .cosmology import Cosmology
 from .snapshot import call_with_gas
-from .source import Surroundings
+from .source import Effect, Own, Source, Surroundings
 
 __getattr__ = partial(moved_attribute, __name__)
 
@@ -65,12 +67,49 @@ def ionizes_helium(cosmology: Cosmology) -> bool:
     )
 
 
-def deposited(cosmology: Cosmology, gas: Surroundings, power: Array) -> Powers:
+def has_source(cosmology: Cosmology) -> bool:
+    """Whether anything but `p_ann` and decay, deposited on the spot, acts on the gas."""
+    models = cosmology.deposition, cosmology.efficiency, cosmology.sources
+    return any(model is not None for model in models)
+
+
+class Sources(eqx.Module):
+    """A cosmology's sources as one, prepared for a solve. Their own unknowns follow each other."""
+
+    each: tuple[Source, ...]
+    sizes: tuple[int, ...] = eqx.field(static=True)
+
+    @classmethod
+    def of(cls, cosmology: Cosmology) -> "Sources":
+        each = tuple(source.prepared(cosmology) for source in cosmology.sources or ())
+        gas = Surroundings(**dict.fromkeys(Surroundings._fields, jnp.ones(())))
+        starts = jax.eval_shape(lambda: [source.start(cosmology, gas) for source in each])
+        return cls(each=each, sizes=tuple(start.size for start in starts))
+
+    def start(self, cosmology: Cosmology, gas: Surroundings) -> Own:
+        starts = [jnp.ravel(source.start(cosmology, gas)) for source in self.each]
+        return jnp.concatenate([jnp.zeros(0), *starts])
+
+    def split(self, own: Float[Array, "... own"]) -> list[Array]:
+        """Into those of each source."""
+        return jnp.split(own, np.cumsum(self.sizes, dtype=int), axis=-1)[:-1]
+
+    def effect(self, cosmology: Cosmology, gas: Surroundings, own: Own) -> Effect:
+        injected, heat, changes = 0.0, 0.0, [jnp.zeros(0)]
+        for source, part in zip(self.each, self.split(own), strict=True):
+            effect = source.effect(cosmology, gas, part)
+            injected, heat = injected + effect.injected, heat + effect.heat
+            changes.append(jnp.broadcast_to(effect.change, part.shape))
+        return Effect(injected=injected, heat=heat, change=jnp.concatenate(changes))
+
+
+def deposited(
+    cosmology: Cosmology, gas: Surroundings, power: Array, effect: Effect | None = None
+) -> Powers:
     """The shares of the injected `power` and of the sources', and the user's own deposition."""
     state, heat = (gas.z, gas.x_e, gas.T_m), 0.0
-    for source in cosmology.sources or ():
-        effect = source.prepared(cosmology).effect(cosmology, gas, source.start(cosmology, gas))
-        power, heat = power + effect.injected, heat + effect.heat
+    if effect is not None:
+        power, heat = power + effect.injected, effect.heat
     if cosmology.efficiency is None:  # on the spot, with the shares of Chen & Kamionkowski 2004
         third = gas.x_HI / 3
         shares = Powers(hydrogen=third, helium=0.0, lyman_alpha=third, heat=1 - 2 * third)

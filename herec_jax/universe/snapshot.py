@@ -8,6 +8,8 @@ the operations and numbers that it found. Equal operations share a compilation.
 
 import inspect
 from collections.abc import Callable
+from copy import copy
+from functools import lru_cache
 from typing import Any
 
 import equinox as eqx
@@ -17,6 +19,9 @@ import numpy as np
 from jax.core import Tracer, eval_jaxpr
 from jax.extend.core import Literal
 from jaxtyping import Array, ArrayLike, Float
+
+from .cosmology import Cosmology
+from .source import Source, Surroundings, with_numbers
 
 # What stands in for each kind of function in a row that is refused.
 _HARMLESS: dict[str, Callable[[Array], ArrayLike]] = {
@@ -185,3 +190,51 @@ def snapshot(name: str, function: Callable) -> Snapshot:
 
     referred = program.trace(arrays)
     return Snapshot([*map(kept, arrays)], [*map(kept, referred)], np.ones(()), program)
+
+
+def _recast(source: Source, kind: type[Source]) -> Source:
+    return _with_fields(kind, vars(source))
+
+
+def _with_fields(kind: type[Source], fields: dict[str, Any]) -> Source:
+    source = object.__new__(kind)
+    vars(source).update(fields)
+    return source
+
+
+@lru_cache(maxsize=256)
+def _edition(kind: type[Source], key: Any) -> type[Source]:
+    """A subclass that differs in nothing. A pickle holds the class that the user wrote."""
+    members = {
+        "__module__": kind.__module__,
+        "__qualname__": kind.__qualname__,
+        "__copy__": lambda self: _recast(self, type(self)),
+        "__reduce__": lambda self: (_with_fields, (kind, vars(self))),
+        "_written": kind,
+    }
+    return type(kind)(kind.__name__, (kind,), members)  # pyright: ignore[reportReturnType, reportCallIssue]
+
+
+def as_read(source: Source, cosmology: Cosmology) -> Source:
+    """A user's own source, as of a class that stands for what its methods compute at this moment.
+
+    `jit` tells classes apart, so it traces them again if anything that they refer to has changed.
+    """
+    kind = vars(type(source)).get("_written", type(source))
+    if kind.__module__.startswith("herec_jax."):
+        return source
+    one_row = copy(cosmology)
+    for name in cosmology.numbers():
+        object.__setattr__(one_row, name, np.ones(()))
+    object.__setattr__(one_row, "sources", None)
+
+    def run(source: Source, cosmology: Cosmology, gas: Surroundings) -> Any:
+        source = source.prepared(cosmology)
+        own = source.start(cosmology, gas)
+        return own, source.effect(cosmology, gas, own), source.readings(cosmology, gas, own)
+
+    gas = Surroundings(**dict.fromkeys(Surroundings._fields, np.ones(())))
+    given = with_numbers(_recast(source, kind), lambda *_: np.ones(())), one_row, gas
+    arrays, rest = eqx.partition(given, eqx.is_array)
+    traced = jax.make_jaxpr(lambda arrays: run(*eqx.combine(arrays, rest)))(arrays)
+    return _recast(source, _edition(kind, _key(traced)))

@@ -1,7 +1,9 @@
 """What a source of energy is given, and what it answers."""
 
 from abc import abstractmethod
-from typing import TYPE_CHECKING, ClassVar, NamedTuple
+from collections.abc import Callable
+from copy import copy
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 import equinox as eqx
 import jax.numpy as jnp
@@ -57,3 +59,25 @@ class Source(eqx.Module):
 
     @abstractmethod
     def effect(self, cosmology: "Cosmology", gas: Surroundings, own: Own) -> Effect: ...
+
+    def readings(self, cosmology: "Cosmology", gas: Surroundings, own: Own) -> dict[str, Array]:
+        """What `History.source_reading` gives besides the unknowns themselves, by name."""
+        return {}
+
+
+def with_numbers(source: Source, change: Callable[[str, Any, Parameter], Any]) -> Source:
+    """A copy, unchecked, with `change(name, value, parameter)` in place of each of its numbers."""
+    changed = copy(source)
+    for field, parameter in source.parameters.items():
+        value = change(f"{source.name}_{field}", getattr(source, field), parameter)
+        object.__setattr__(changed, field, value)
+    return changed
+
+
+def numbers_of(sources: tuple[Source, ...] | None) -> list[tuple[str, Any, Parameter]]:
+    """The name, value and range of each."""
+    return [
+        (f"{source.name}_{field}", getattr(source, field), parameter)
+        for source in sources or ()
+        for field, parameter in source.parameters.items()
+    ]

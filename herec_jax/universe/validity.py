@@ -14,7 +14,9 @@ from .cosmology import PARAMETERS, Cosmology, check_range
 from .efficiency import EfficiencyTable
 from .expansion import LATEST_START, HubbleTable
 from .neutrinos import LEEWAY, SHARE, Neutrinos
+from .parameter import Parameter, check
 from .snapshot import Snapshot
+from .source import numbers_of, with_numbers
 from .varying import PowerLawConstants, StepConstants
 
 HIGHEST_REDSHIFT = 1e11
@@ -108,6 +110,10 @@ def _only_if(model: Any, sound: ArrayLike) -> Any:
     return jax.tree.unflatten(jax.tree.structure(model), [jnp.where(sound, *xs) for xs in pairs])
 
 
+def _in_range(_: str, value: Array, parameter: Parameter) -> Array:
+    return jnp.where(parameter.holds(value), value, parameter.default)
+
+
 def sanitize(cosmology: Cosmology) -> tuple[Cosmology, Bool[Array, ""]]:
     """The cosmology, or the default one in place of a bad one, and whether it was good.
 
@@ -125,6 +131,9 @@ def sanitize(cosmology: Cosmology) -> tuple[Cosmology, Bool[Array, ""]]:
     good = clumping.possible(cosmology)
     for name, model in models.items():
         good &= sound[name] & (model.is_sound if isinstance(model, Snapshot) else True)
+    for _, value, parameter in numbers_of(cosmology.sources):
+        good &= parameter.holds(value)
+    models["sources"] = [with_numbers(source, _in_range) for source in cosmology.sources or ()]
     numbers, in_range = cosmology.numbers(), {}
     for name, value in numbers.items():
         in_range[name] = PARAMETERS[name].holds(value)
@@ -143,6 +152,8 @@ def explain(cosmology: Cosmology) -> None:
     """Raise ValueError for whatever is wrong with a concrete cosmology."""
     for name, value in cosmology.numbers().items():
         check_range(name, float(value))
+    for name, value, parameter in numbers_of(cosmology.sources):
+        check(name, float(value), parameter)
     if isinstance(table := cosmology.expansion, HubbleTable) and not _covered(cosmology):
         raise ValueError(
             f"expansion covers z = {table.z.min():g} to {table.z.max():g}, and must cover "
