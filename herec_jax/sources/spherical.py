@@ -1,0 +1,107 @@
+"""Black holes that accrete in spheres.
+
+Equations are numbered as in Ali-Haimoud & Kamionkowski 2017 (arXiv:1612.05644), and were read
+through HYREC-2 and CLASS 3.4.
+"""
+
+from typing import Any, ClassVar
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float
+
+from .. import constants as const
+from ..universe.cosmology import Cosmology
+from ..universe.parameter import Parameter
+from ..universe.source import Effect, Own, Source, Surroundings
+from . import flow
+from .choice import check_choice
+
+_MASS_RATIO = const.PROTON_MASS / const.ELECTRON_MASS
+_ADIABATIC, _ISOTHERMAL = 0.6**1.5 / 4, np.exp(1.5) / 4  # the accretion rate over Bondi's
+# The power of (1 + x_e) / 2 by which ionizing the infalling gas changes its final temperature.
+_IONIZATION = {"collisions": 7, "photons": -1}
+# Speeds over their rms. They are even in the logarithm, since the slowest holes are the brightest.
+_SPEEDS = np.geomspace(0.004, 3.0, 24)
+_MAXWELL = _SPEEDS**3 * np.exp(-1.5 * _SPEEDS**2)
+
+
+def _eigenvalue(drag: Array, cooling: Array) -> Array:
+    """The accretion rate over Bondi's (Eqs. 27, 32 and 33)."""
+    cooled = _ADIABATIC + (_ISOTHERMAL - _ADIABATIC) * (cooling**2 / (88 + cooling**2)) ** 0.22
+    dragged = jnp.exp(4.5 / (3 + drag**0.75)) / (jnp.sqrt(1 + drag) + 1) ** 2
+    return cooled * dragged / _ISOTHERMAL
+
+
+def _inner_temperature(cooling: Array, ionizing: Array) -> Array:
+    """k T / m_e c^2 near the horizon (Eqs. 28, 47, 50 and 51)."""
+    tau = 1.5 / (5 + cooling ** (2 / 3))
+    unrelativistic = ionizing * tau / 4 * jnp.cbrt(1 - 2.5 * tau) * _MASS_RATIO
+    return unrelativistic / jnp.cbrt(1 + unrelativistic / 0.27)
+
+
+def _free_free(T: Array) -> Array:
+    """J(k T / m_e c^2) of Eq. 55, whose two branches are 1% apart where they are joined."""
+    cool = 4 / jnp.pi * jnp.sqrt(2 / (jnp.pi * T)) * (1 + 5.5 * T**1.25)
+    hot = 27 / (2 * jnp.pi) * (jnp.log(2 * T * np.exp(-np.euler_gamma) + 0.08) + 4 / 3)
+    return cool + (hot - cool) * jax.nn.sigmoid(jnp.log(T) / 0.05)
+
+
+class SphericalAccretion(Source):
+    """Primordial black holes of one mass, whose infalling gas shines by free-free emission.
+
+    Attributes:
+        fraction: Their share of the dark matter.
+        mass: In solar masses.
+        speed: Their rms speed through the gas before recombination, in km/s.
+        motion: "maxwell" averages the luminosity over their speeds. "effective" gives all holes one
+            speed that stands for that average. With "fixed", all move at `speed` at every z.
+        ionization: What ionizes the infalling gas: "collisions", or the hole's "photons".
+    """
+
+    name: ClassVar[str] = "spherical"
+    parameters: ClassVar[dict[str, Parameter]] = {
+        "fraction": Parameter(0.0, 0.0, 1.0, "black holes' share of the dark matter"),
+        "mass": Parameter(100.0, 1e-3, 1e6, "black holes' mass, in solar masses"),
+        "speed": Parameter(flow.STREAMING, 0.0, 300.0, "their rms speed through the gas, km/s"),
+    }
+
+    fraction: Any = parameters["fraction"].default
+    mass: Any = parameters["mass"].default
+    speed: Any = parameters["speed"].default
+    motion: str = eqx.field(static=True, default="maxwell")
+    ionization: str = eqx.field(static=True, default="collisions")
+
+    def __check_init__(self) -> None:
+        check_choice(self, "motion", ("maxwell", "effective", "fixed"))
+        check_choice(self, "ionization", _IONIZATION)
+
+    def _radiated(
+        self, cosmology: Cosmology, gas: Surroundings, speed: Float[Array, "*speed"]
+    ) -> Float[Array, "*speed"]:
+        """L / M c^2 in 1/s (Eq. 57), where `speed` is that of sound and of the hole together."""
+        mass, x_e = self.mass * const.SOLAR_MASS, flow.at_most_one(gas.x_e)
+        infall = const.GRAVITY * mass / speed**3  # s
+        photons = const.RADIATION * gas.T_gamma**4
+        drag = 4 / 3 * x_e * const.THOMSON * photons * infall / (const.PROTON_MASS * const.C)
+        cooling = 2 * _MASS_RATIO / (1 + x_e) * drag
+        density = flow.baryon_density(cosmology, gas.z)
+        rate = _eigenvalue(drag, cooling) * flow.bondi_rate(mass, density, speed)
+        T = _inner_temperature(cooling, ((1 + x_e) / 2) ** _IONIZATION[self.ionization])
+        efficiency = (
+            const.ALPHA * T / _MASS_RATIO * _free_free(T) * rate / flow.eddington_rate(mass)
+        )
+        return efficiency * rate / mass
+
+    def effect(self, cosmology: Cosmology, gas: Surroundings, own: Own) -> Effect:
+        sound, streaming = flow.sound_speed(gas), flow.streaming_speed(gas.z, self.speed)
+        if self.motion == "maxwell":
+            each = self._radiated(cosmology, gas, jnp.hypot(sound, streaming * _SPEEDS))
+            radiated = (each * _MAXWELL).sum() / _MAXWELL.sum()
+        elif self.motion == "effective":
+            radiated = self._radiated(cosmology, gas, flow.effective_speed(sound, streaming))
+        else:
+            radiated = self._radiated(cosmology, gas, jnp.hypot(sound, 1e5 * self.speed))
+        return Effect(injected=self.fraction * flow.dark_matter_energy(cosmology, gas.z) * radiated)
