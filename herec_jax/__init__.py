@@ -4,6 +4,7 @@ import jax
 
 jax.config.update("jax_enable_x64", True)
 
+from . import sources
 from ._moved import moved_attribute
 from .analysis.angle import h_for_theta_star
 from .analysis.error import estimate_error
@@ -54,6 +55,7 @@ __all__ = [
     "recombination_radiation",
     "solve",
     "solve_batch",
+    "sources",
     "tune_cpu",
 ]
 
