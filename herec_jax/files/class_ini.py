@@ -131,7 +131,7 @@ def _table(file: File, key: str) -> EfficiencyTable:
     return read_efficiency(beside if beside.exists() else entry.text)
 
 
-def _efficiency(file: File) -> tuple[Any, EfficiencyTable | None]:
+def deposition(file: File) -> tuple[Any, EfficiencyTable | None]:
     """A factor on the injected power, and a table of its deposition."""
     kinds = []
     for key, known in (("f_eff_type", "onthespot fromfile"), ("chi_type", "ck2004 heat fromzfile")):
@@ -166,12 +166,14 @@ def injection(reading: Reading) -> dict[str, Any]:
         for name in ("p_ann", "decay_fraction", "decay_rate")
         if name in flags or file.has(name)
     ]
-    if not (np.any(p_ann) or np.any(fraction * rate) or own):
+    particles = np.any(p_ann) or np.any(fraction * rate) or own
+    holes = (file.value(f"PBH_{kind}_fraction", 0.0) for kind in ("evaporation", "accretion"))
+    if not (particles or any(map(np.any, holes)) or reading.given.get("sources")):
         return {}
-    if (entry := file.one_of("omega_idm", "f_idm")) and np.any(entry.value):
+    if particles and (entry := file.one_of("omega_idm", "f_idm")) and np.any(entry.value):
         raise refusal(entry.where, entry.key, "a second kind of dark matter beside injection")
-    factor, table = _efficiency(file)
-    if np.any(factor != 1) and {"p_ann", "decay_fraction"} & set(own):
+    factor, table = deposition(file)
+    if np.any(factor != 1) and {"p_ann", "decay_fraction", "sources"} & {*own, *flags}:
         reading.note("f_eff does not multiply a flag: that is the deposited power itself")
     powers = {"p_ann": factor * p_ann, "decay_fraction": factor * fraction}
     return powers | {"decay_rate": rate, "efficiency": table}

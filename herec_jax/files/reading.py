@@ -31,6 +31,7 @@ _FROM = {
     "decay_fraction": "DM_decay_fraction",
     "decay_rate": "DM_decay_Gamma",
     "efficiency": "f_eff_file chi_type",
+    "sources": "DM_annihilation_f_halo PBH_evaporation_fraction PBH_accretion_fraction cross_idm_b",
 }
 
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..universe.bbn import fitted_helium, mass_fraction
 from ..universe.cosmology import PARAMETERS, Cosmology
-from . import camb_ini, class_ini
+from . import camb_ini, class_ini, class_sources
 from .angles import Angle, find_h
 from .reading import ANGLES, Reading, helium_from_bbn
 from .relics import massless_density, neutrino_density
@@ -76,6 +76,7 @@ def translate(reading: Reading, h: Any) -> dict[str, Any]:
     fields |= _neutrinos(reading, h, fields["T_cmb"]) | class_ini.constants(reading)
     fields["omega_cdm"] = _dark_matter(reading, fields)
     fields["Yp"] = _helium(reading, fields)
+    fields |= class_sources.sources(reading, fields)
     return fields | camb_ini.curvature(reading, fields) | camb_ini.annihilation(reading, fields)
 
 

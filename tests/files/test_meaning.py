@@ -135,7 +135,7 @@ def test_injection_and_constants_are_used(write):
 @pytest.mark.parametrize(
     ("keys", "message"),
     [
-        ({"PBH_accretion_fraction": 0.1}, "PBH_accretion_fraction asks for accreting"),
+        ({"PBH_accretion_fraction": 0.1}, "PBH_accretion_fraction needs PBH_accretion_mass"),
         ({"Omega_scf": -1}, "Omega_scf .* --expansion"),
         ({"Omega_Lambda": 0.3, "w0_fld": -0.9}, "Omega_Lambda asks for a fluid beside"),
         ({"Omega_Lambda": 0, "fluid_equation_of_state": "EDE"}, "early dark energy.* --expansion"),
