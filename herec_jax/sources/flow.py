@@ -23,7 +23,7 @@ def baryon_density(cosmology: Cosmology, z: Array) -> Array:
 
 def streaming_speed(z: Array, early: ArrayLike = STREAMING) -> Array:
     """The rms in cm/s. It falls as 1 + z once the photons let the baryons go."""
-    return 1e5 * early * at_most_one((1 + z) / 1000)
+    return at_most_one((1 + z) / 1000) * 1e5 * early
 
 
 def sound_speed(gas: Surroundings) -> Array:
