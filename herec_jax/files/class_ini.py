@@ -173,6 +173,8 @@ def injection(reading: Reading) -> dict[str, Any]:
     if particles and (entry := file.one_of("omega_idm", "f_idm")) and np.any(entry.value):
         raise refusal(entry.where, entry.key, "a second kind of dark matter beside injection")
     factor, table = deposition(file)
+    if np.any(factor != 1) and not file.has("f_eff_type"):
+        reading.note("f_eff was used, though CLASS reads it only beside f_eff_type = on_the_spot")
     if np.any(factor != 1) and {"p_ann", "decay_fraction", "sources"} & {*own, *flags}:
         reading.note("f_eff does not multiply a flag: that is the deposited power itself")
     powers = {"p_ann": factor * p_ann, "decay_fraction": factor * fraction}
