@@ -6,7 +6,6 @@ This is where the cosmology ends. The steps get arrays, and one function for inj
 from functools import partial
 from typing import Any, NamedTuple
 
-import numpy as np
 from jax.nn import sigmoid
 from jaxtyping import Array, Float
 
@@ -18,9 +17,8 @@ from .deposit import deposit, supply
 from .gas import Gas
 from .helium import Species, evolve_helium, helium_ion, in_equilibrium, neutral_helium
 from .hydrogen import Mixture, evolve_hydrogen
-from .late import Late, evolve_late, on_clock
+from .late import Late, evolve_late
 from .march import march
-from .saha import saha_logit
 from .track import Track, Tracks, track
 from .transfer import transfer_model
 from .transfer.model import Plasma
@@ -63,29 +61,14 @@ def hydrogen_after(helium: Track, tables: Stages, gas: Gas) -> tuple[Tracks, lev
     return tracks, log
 
 
-def _with_source(helium: Track, tables: Stages, gas: Gas) -> tuple[Tracks, Late]:
-    late, clock = evolve_late(tables, gas, helium), tables.hydrogen.clock
-    first = clock.part(np.s_[: START - 1])
-    x_HeII = gas.helium * sigmoid(helium.at(tables.helium.clock.time, first.time))
-    saha = saha_logit(gas.on(first).log_hydrogen_saha, 1.0, x_HeII)
-    unknowns = on_clock(late.course, clock, saha)
-    tracks = Tracks(
-        helium=helium,
-        hydrogen=track(clock, unknowns.logit),
-        temperature=track(clock, unknowns.log_ratio),
-        course=late.course,
-    )
-    return tracks, late
-
-
 def evolve(tables: Stages, gas: Gas) -> Solution:
     bare, ion_log = None, None
     if tables.helium_ion is not None:
         bare, ion_log = _helium(helium_ion(gas.helium), tables.helium_ion, gas)
     helium, helium_log = _helium(neutral_helium(gas.helium), tables.helium, gas)
     if injection.has_source(gas.cosmology):
-        tracks, late = _with_source(helium, tables, gas)
-        hydrogen_log = late.log
+        late = evolve_late(tables, gas, helium)
+        tracks, hydrogen_log = late.tracks, late.transfer.log
     else:
         (tracks, hydrogen_log), late = hydrogen_after(helium, tables, gas), None
     return Solution(

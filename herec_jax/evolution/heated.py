@@ -3,18 +3,20 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax.nn import sigmoid
 from jaxtyping import Array, ArrayLike, Float
 
 from ..universe import background
 from ..universe.cosmology import Cosmology
 from ..universe.injection import Sources
+from ..universe.source import Own
 from . import electrons, hot
 from .deposit import Deposit, Supply, deposit, per_atom, surroundings
 from .gas import Epoch
+from .lookup import Lookup
 from .peebles import Flows, SecondShell
 from .stiff import Equations, Vector
 
@@ -27,10 +29,10 @@ class Unknowns(NamedTuple):
     log_ratio: Array  # ln(T_m / T_gamma)
     ionized_helium: Array  # the share of that which would be neutral with no source
     bare_helium: Array  # He III / He
-    own: Array  # the sources'
+    own: Own  # the sources'
 
     @classmethod
-    def of(cls, y: Float[Array, "... unknown"]) -> "Unknowns":
+    def of(cls, y: Float[Array, "*node unknown"]) -> "Unknowns":
         return cls(
             logit=y[..., 0],
             log_ratio=y[..., 1],
@@ -56,49 +58,17 @@ class Unknowns(NamedTuple):
 
 
 class Moment(NamedTuple):
-    """All that the unknowns do not change, at one time or at each."""
+    """What neither the unknowns nor the sources change, at one time or at each."""
 
     gas: Epoch
-    supply: Supply
     alpha: Array
     primordial_helium: Array  # its ionized share
-    case_b: Array  # Chebyshev series in ln T_m
     equilibrium_case_b: Array
     shell: SecondShell
-    transfer: Flows  # its factors on those of Peebles's atom
-
-
-class Moments(eqx.Module):
-    """At evenly spaced times, as one matrix from which a step reads four rows."""
-
-    rows: Float[Array, "time column"]
-    first: float = eqx.field(static=True)
-    spacing: float = eqx.field(static=True)
-    structure: jax.tree_util.PyTreeDef = eqx.field(static=True)  # pyright: ignore[reportInvalidTypeForm]
-    case_b: Float[Array, "time term"]
-
-    def __init__(self, moments: Moment, first: float, spacing: float):
-        columns, self.structure = jax.tree.flatten(moments._replace(case_b=None))
-        self.rows = jnp.stack(jnp.broadcast_arrays(*columns), axis=1)
-        self.first, self.spacing, self.case_b = first, spacing, moments.case_b
-
-    def at(self, time: Array) -> Moment:
-        """By the cubic through the nearest four."""
-        place = (time - self.first) / self.spacing
-        row = jnp.clip(place.astype(int) - 1, 0, len(self.rows) - 4)
-        s = place - row
-        a, b, c, d = s, s - 1, s - 2, s - 3
-        weights = jnp.stack([-b * c * d / 6, a * c * d / 2, -a * b * d / 2, a * b * c / 6])
-
-        def read(table: Array) -> Array:
-            return (weights[:, None] * jax.lax.dynamic_slice_in_dim(table, row, 4)).sum(0)
-
-        moment = jax.tree.unflatten(self.structure, jnp.unstack(read(self.rows)))
-        return moment._replace(case_b=read(self.case_b))
 
 
 class Drive(NamedTuple):
-    """What hydrogen's levels feel of a source. Rates are per nucleus and e-fold."""
+    """What hydrogen's levels feel of the gas. Rates are per nucleus and e-fold."""
 
     ionizations: Array  # straight from the ground state
     excitations: Array
@@ -112,92 +82,103 @@ class Change(NamedTuple):
     drive: Drive
 
 
+@jax.jit  # traced once
+def _change(
+    now: Moment, series: Array, transfer: Flows, helium: Array, y: Unknowns, gained: Deposit
+) -> Change:
+    """Of the gas itself. `series` is case B's, and `transfer` has the factors on Peebles's atom."""
+    gas, ions, primordial = now.gas, y.ions(helium, now.primordial_helium), now.primordial_helium
+    T, x_e = gas.scaled_T * jnp.exp(y.log_ratio), ions.electrons
+    capture = hot.recombination(T, electrons.case_b(series, y.log_ratio - gas.time))
+    ionizing, lines = hot.ionization(T), hot.line_cooling(T, gas.scaled_T)
+    # Times a coefficient, these are rates per e-fold. A collision emits no photon, which in scaled
+    # units makes it faster by 1 / alpha^3.
+    nuclei = gas.scaled_density / gas.scaled_hubble
+    captures, collisions = x_e * nuclei, x_e * nuclei / now.alpha**3
+
+    atoms = jnp.sqrt(ions.HeI**2 + 1e-18) + _FEW_HELIUM_ATOMS * helium
+    single = y.ionized_helium - y.bare_helium
+    first = (per_atom(gained.helium, atoms) + collisions * ionizing.HeI) * (1 - y.ionized_helium)
+    first -= captures * (capture.HeI + hot.dielectronic(T)) * single
+    second = collisions * ionizing.HeII * (single + primordial * (1 - y.ionized_helium))
+    second -= captures * capture.HeII * y.bare_helium
+
+    # The photon of each of He II's radiative recombinations ionizes hydrogen.
+    photons = per_atom(captures * capture.HeI * helium * (1 - primordial) * single, ions.HI)
+    excitations = per_atom(gained.excitations, ions.HI) + collisions * lines.HI / hot.LYMAN_ALPHA
+    drive = Drive(
+        ionizations=ions.HI * (gained.ionizations + photons + collisions * ionizing.HI),
+        excitations=ions.HI * excitations,
+        ground=ions.HI,
+        case_b=capture.HI,
+        helium_electrons=ions.HeII + 2 * ions.HeIII,
+    )
+    lost, saha = now.shell.ionized_share(ions.HI), jnp.exp(gas.log_hydrogen_saha)
+    net = transfer.photoionization * nuclei * now.equilibrium_case_b * saha * ions.HI
+    net -= transfer.recombination * captures * capture.HI * ions.HII
+    hydrogen = (1 - lost) * net + lost * transfer.excitation * drive.excitations + drive.ionizations
+
+    freed = hydrogen + helium * ((1 - primordial) * first + second)  # and given a share of the heat
+    spent = captures * hot.radiative_cooling(T, ions, capture) + 1.5 * T * freed
+    heat = gained.heat - collisions * hot.collisional_cooling(ions, lines, ionizing)
+    heat -= hot.above_the_photons(y.log_ratio) * spent
+    heating = gas.compton * x_e * jnp.expm1(-y.log_ratio) + heat / (1.5 * T)
+    rates = Unknowns(
+        logit=hydrogen / (ions.HI * ions.HII),
+        log_ratio=heating / (1 + helium + x_e) - gas.adiabatic,
+        ionized_helium=first,
+        bare_helium=second,
+        own=jnp.zeros(0),
+    )
+    return Change(rates=rates, drive=drive)
+
+
 class HeatedGas(Equations):
     cosmology: Cosmology
     sources: Sources
-    moments: Moments
+    supplies: Lookup[Supply]
+    moments: Lookup[Moment]
+    case_b: Lookup[Array]  # Chebyshev series in ln T_m
+    transfer: Lookup[Flows] | None = None  # its factors on the rates of Peebles's atom
 
-    def at(self, time: Array) -> Callable[[Vector], Vector]:
-        now = self.moments.at(time)
-        return lambda y: self.change(now, Unknowns.of(y)).rates.vector()
+    @property
+    def helium(self) -> Array:
+        return background.helium_abundance(self.cosmology)
 
-    def tolerances(self, y: Vector) -> Vector:
-        """They are on ln T_m and ln x_e, and a hundred times wider on the last atoms."""
-        y, helium = Unknowns.of(y), background.helium_abundance(self.cosmology)
-        per_electron = helium / y.ions(helium, 0.0).electrons
-        atoms = jnp.abs(1 - y.ionized_helium) + _FEW_HELIUM_ATOMS
-        weights = Unknowns(
-            logit=sigmoid(-y.logit) + 0.01,
-            log_ratio=jnp.ones(()),
-            ionized_helium=jnp.abs(per_electron) + 0.01 / atoms,
-            bare_helium=jnp.abs(per_electron) + 0.01,
-            own=jnp.ones_like(y.own),
-        )
-        return _TOLERANCE / weights.vector()
-
-    def ions(self, now: Moment, y: Unknowns) -> hot.Ions:
-        return y.ions(background.helium_abundance(self.cosmology), now.primordial_helium)
-
-    def start(self, now: Supply, ions: hot.Ions) -> Array:
-        """The sources' own unknowns, in gas at the photons' temperature."""
-        gas = surroundings(self.cosmology, now, ions.electrons, ions.HI, jnp.zeros(()))
-        return self.sources.start(self.cosmology, gas)
-
-    def given(self, now: Supply, ions: hot.Ions, y: Unknowns) -> tuple[Deposit, Array]:
+    def given(self, now: Supply, ions: hot.Ions, y: Unknowns) -> tuple[Deposit, Own]:
         """What is deposited, and the change of the sources' own unknowns per second."""
         gas = surroundings(self.cosmology, now, ions.electrons, ions.HI, y.log_ratio)
         effect = self.sources.effect(self.cosmology, gas, y.own)
         gained = deposit(self.cosmology, now, ions.electrons, ions.HI, y.log_ratio, effect)
         return gained, jnp.asarray(effect.change)
 
-    def change(self, now: Moment, y: Unknowns) -> Change:
-        gas, ions, helium = now.gas, self.ions(now, y), background.helium_abundance(self.cosmology)
-        gained, own = self.given(now.supply, ions, y)
-        T, x_e = gas.scaled_T * jnp.exp(y.log_ratio), ions.electrons
-        # Times a coefficient, these are rates per e-fold. A collision emits no photon, so it is
-        # faster in scaled units by 1 / alpha^3.
-        captures = x_e * gas.scaled_density / gas.scaled_hubble
-        collisions = captures / now.alpha**3
-        capture = hot.recombination(T, electrons.case_b(now.case_b, y.log_ratio - gas.time))
-        ionizing, lines = hot.ionization(T), hot.line_cooling(T, gas.scaled_T)
+    def change(self, time: Array) -> Callable[[Unknowns], Change]:
+        now, supply, series = self.moments.at(time), self.supplies.at(time), self.case_b.at(time)
+        ones = jax.tree.map(np.float64, Flows())
+        transfer = ones if self.transfer is None else self.transfer.at(time)
 
-        singly = y.ionized_helium - y.bare_helium
-        atoms = jnp.hypot(ions.HeI, 1e-9) + _FEW_HELIUM_ATOMS * helium
-        first = (per_atom(gained.helium, atoms) + collisions * ionizing.HeI) * (
-            1 - y.ionized_helium
-        ) - captures * (capture.HeI + hot.dielectronic(T)) * singly
-        ionized = now.primordial_helium + (1 - now.primordial_helium) * y.ionized_helium
-        second = collisions * ionizing.HeII * (ionized - y.bare_helium)
-        second -= captures * capture.HeII * y.bare_helium
+        def of(y: Unknowns) -> Change:
+            gained, own = self.given(supply, y.ions(self.helium, now.primordial_helium), y)
+            rates, drive = _change(now, series, transfer, self.helium, y, gained)
+            own *= now.gas.adiabatic / supply.hubble
+            return Change(rates=rates._replace(own=own), drive=drive)
 
-        # The photon of each of helium's recombinations ionizes hydrogen.
-        made = helium * (1 - now.primordial_helium)
-        photons = per_atom(captures * capture.HeI * made * singly, ions.HI)
-        drive = Drive(
-            ionizations=ions.HI * (gained.ionizations + photons + collisions * ionizing.HI),
-            excitations=ions.HI
-            * (per_atom(gained.excitations, ions.HI) + collisions * lines.HI / hot.LYMAN_ALPHA),
-            ground=ions.HI,
-            case_b=capture.HI,
-            helium_electrons=ions.HeII + 2 * ions.HeIII,
+        return of
+
+    def at(self, time: Array) -> Callable[[Vector], Vector]:
+        change = self.change(time)
+        return lambda y: change(Unknowns.of(y)).rates.vector()
+
+    def tolerances(self, y: Vector) -> Vector:
+        """They are on ln T_m and ln x_e, and a hundred times wider on the last atoms."""
+        state = Unknowns.of(y)
+        per_electron = jnp.abs(self.helium / state.ions(self.helium, 0.0).electrons)
+        atoms = jnp.abs(1 - state.ionized_helium) + _FEW_HELIUM_ATOMS
+        weights = Unknowns(
+            logit=sigmoid(-state.logit) + 0.01,
+            log_ratio=jnp.ones(()),
+            ionized_helium=per_electron + 0.01 / atoms,
+            bare_helium=per_electron + 0.01,
+            own=jnp.ones_like(state.own),
         )
-        lost, factor = now.shell.ionized_share(ions.HI), now.transfer
-        saha = jnp.exp(gas.log_hydrogen_saha) * gas.scaled_density / gas.scaled_hubble
-        net = factor.photoionization * now.equilibrium_case_b * saha * ions.HI
-        net -= factor.recombination * captures * capture.HI * ions.HII
-        hydrogen = (1 - lost) * net + lost * factor.excitation * drive.excitations
-        hydrogen += drive.ionizations
-
-        freed = hydrogen + made * first + helium * second  # new electrons take their share of heat
-        emitted = captures * hot.radiative_cooling(T, ions, capture) + 1.5 * T * freed
-        heat = gained.heat - collisions * hot.collisional_cooling(ions, lines, ionizing)
-        heat -= hot.above_the_photons(y.log_ratio) * emitted
-        heating = gas.compton * x_e * jnp.expm1(-y.log_ratio) + heat / (1.5 * T)
-        rates = Unknowns(
-            logit=hydrogen / (ions.HI * ions.HII),
-            log_ratio=heating / (1 + helium + x_e) - gas.adiabatic,
-            ionized_helium=first,
-            bare_helium=second,
-            own=own * gas.adiabatic / now.supply.hubble,
-        )
-        return Change(rates=rates, drive=drive)
+        return _TOLERANCE / weights.vector()

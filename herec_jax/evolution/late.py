@@ -1,63 +1,61 @@
-"""Hydrogen and the gas when there is a source: in steps as fine as that needs.
+"""Hydrogen and the gas when there is a source, in steps as fine as that needs.
 
 The transfer cannot take such steps. So the gas is first followed roughly, with Peebles's atom. The
 transfer is solved for what the source did in that, and gives factors on the atom's rates. With
 those the gas is followed again, until today.
 """
 
-from typing import Any, NamedTuple
+from dataclasses import replace
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax.nn import sigmoid
-from jaxtyping import Array, Float
+from jaxtyping import Array, ArrayLike, Float
 
-from herec_kernels import Ring, hermite, slopes
+from herec_kernels import hermite, slopes
 
 from ..tables.clock import START, Clock
-from ..tables.stages import Stage, Stages
+from ..tables.stages import Stages
 from ..universe.injection import Sources
-from . import electrons, levels
-from .balance import advance, extrapolate, ionization_balance
-from .deposit import supply
+from . import electrons
+from .deposit import supply, surroundings
+from .driven import Driven, driven_transfer
 from .gas import Gas
-from .heated import Drive, HeatedGas, Moment, Moments, Unknowns
-from .march import march
-from .peebles import Flows, factors, second_shell
+from .heated import Drive, HeatedGas, Moment, Unknowns
+from .lookup import Lookup
+from .peebles import Flows, second_shell
 from .saha import saha_logit
 from .stiff import Course, Steps, integrate
-from .track import Track
-from .transfer import transfer_model
-from .transfer.model import Plasma
+from .track import Track, Tracks, track
 
 LONGEST_STEP = 0.004  # in e-folds, at a resolution of 1 or less
 _SPARE_STEPS = 1000  # for where those are too long
+_LATEST = -0.4  # today on the clock, for the coldest photons
 
 
 class Late(NamedTuple):
+    tracks: Tracks
     course: Course  # of `heated.Unknowns`
     equations: HeatedGas
-    drives: Drive  # at the steps of the transfer
-    log: levels.Log
+    transfer: Driven
 
 
-def _between(time: np.ndarray, nodes: np.ndarray, values: Float[Array, "... node"]) -> Array:
+def _between(time: np.ndarray, nodes: np.ndarray, values: Float[Array, "curve node"]) -> Array:
     inside = jnp.asarray(np.clip(time, nodes[0], nodes[-1]))
     return hermite(inside, nodes, values, slopes(nodes, values))
 
 
-def moments_on(clock: Clock, tables: Stages, gas: Gas, helium: Track) -> Moment:
-    """With Peebles's atom as it is."""
-    epochs, nodes = gas.on(clock), tables.fineness.hydrogen_clock.steps.time
-    series = _between(clock.time, nodes, jnp.asarray(tables.hydrogen.case_b).T).T
+def _rough_equations(time: np.ndarray, tables: Stages, gas: Gas, helium: Track) -> HeatedGas:
+    """With Peebles's atom as it is, and all that is known beforehand at these times."""
+    epochs, nodes = gas.on(Clock(time, np.zeros_like(time))), tables.fineness.hydrogen_clock.steps
+    series = _between(time, nodes.time, jnp.asarray(tables.hydrogen.case_b).T).T
     case_b, alpha = electrons.case_b(series, -epochs.time), gas.constants(epochs.z).alpha
-    return Moment(
+    moments = Moment(
         gas=epochs,
-        supply=supply(gas, epochs.z, epochs.scaled_hubble),
         alpha=alpha,
-        primordial_helium=sigmoid(helium.at(tables.fineness.helium_clock.time, clock.time)),
-        case_b=series,
+        primordial_helium=sigmoid(helium.at(tables.fineness.helium_clock.time, time)),
         equilibrium_case_b=case_b,
         shell=second_shell(
             T=epochs.scaled_T,
@@ -67,125 +65,69 @@ def moments_on(clock: Clock, tables: Stages, gas: Gas, helium: Track) -> Moment:
             alpha=alpha,
             A_2s1s=gas.cosmology.A_2s1s,
         ),
-        transfer=Flows(),
+    )
+    return HeatedGas(
+        cosmology=gas.cosmology,
+        sources=Sources.of(gas.cosmology),
+        supplies=Lookup.of(time, supply(gas, epochs.z, epochs.scaled_hubble)),
+        moments=Lookup.of(time, moments),
+        case_b=Lookup.of(time, series),
     )
 
 
-def _start(equations: HeatedGas, now: Moment, helium: Array) -> Unknowns:
-    """In equilibrium."""
-    logit = saha_logit(now.gas.log_hydrogen_saha, 1.0, helium * now.primordial_helium)
-    zero = jnp.zeros(())
+def _start(equations: HeatedGas, time: float, logit: Array) -> Unknowns:
+    zero, at = jnp.zeros(()), jnp.asarray(time)
     y = Unknowns(logit=logit, log_ratio=zero, ionized_helium=zero, bare_helium=zero, own=zero)
-    return y._replace(own=equations.start(now.supply, equations.ions(now, y)))
+    ions = y.ions(equations.helium, equations.moments.at(at).primordial_helium)
+    gas = surroundings(
+        equations.cosmology, equations.supplies.at(at), ions.electrons, ions.HI, y.log_ratio
+    )
+    return y._replace(own=equations.sources.start(equations.cosmology, gas))
 
 
-def _mean_drive(equations: HeatedGas, course: Course, clock: Clock) -> Drive:
+def _mean_drive(equations: HeatedGas, course: Course, steps: Clock) -> Drive:
     """Around each of the transfer's steps, so that nothing falls between them."""
     time = jnp.minimum(course.time, course.reached)
-    drive = jax.vmap(lambda t, y: equations.change(equations.moments.at(t), Unknowns.of(y)).drive)(
-        time, course.value
-    )
-    away = (time - clock.time[:, None]) / clock.step[:, None]
-    weights = (jnp.exp(-(away**2)) + 1e-100) * (jnp.gradient(time) + 1e-100)  # pyright: ignore[reportOperatorIssue]
-    return Drive(*(jnp.stack(drive) @ weights.T / weights.sum(1)))
-
-
-def _transfer(
-    stage: Stage, gas: Gas, moments: Moment, drives: Drive, before: Float[Array, " 4"]
-) -> tuple[Flows, levels.Log]:
-    """Hydrogen's transfer under a given drive, and its factors on Peebles's atom."""
-    transfer = transfer_model(stage.transfer, gas.hydrogen_constants(moments.gas.z))
-    is_2p = jnp.arange(stage.transfer.delay.shape[1]) == 1
-
-    def step(past: tuple[Ring, levels.Memory], inputs: tuple[Moment, Drive, Any]) -> Any:
-        (logits, memory), (now, drive, atom) = past, inputs
-        n_H, hubble, ground = (
-            now.gas.scaled_density,
-            now.gas.scaled_hubble,
-            sigmoid(-extrapolate(logits)),
-        )
-        plasma = Plasma(
-            scaled_hubble=hubble,
-            scaled_nuclei=n_H,
-            ground=ground,
-            scaled_electrons=n_H * (sigmoid(extrapolate(logits)) + drive.helium_electrons),
-            scaled_neutral_hydrogen=n_H * ground,
-        )
-        escape = levels.escape(transfer, atom, memory, plasma)
-        excitation = is_2p * hubble * drive.excitations * ground / drive.ground
-        response = levels.respond(atom.network, escape, excitation)
-
-        cooled = drive.case_b / now.equilibrium_case_b
-        ionization = levels.photoionization(response, atom.network.saha, ground)
-        balance = ionization_balance(
-            recombination=cooled * response.capture * n_H / hubble,
-            ionization=ionization / hubble
-            + jnp.maximum(drive.ionizations / drive.ground, -ionization / hubble / 2),
-            own=1.0,
-            other=drive.helium_electrons,
-        )
-        logit = advance(balance.times(now.gas.dt), logits, iterations=3)
-
-        pairs = cooled * n_H * (sigmoid(logit) + drive.helium_electrons) * sigmoid(logit)
-        excess = pairs - atom.network.saha * sigmoid(-logit)
-        populations, memory = levels.populate(atom, escape, response, excess)
-        log = levels.Log(
-            record=levels.record(plasma, escape, populations, memory),
-            coefficients=levels.Coefficients(capture=response.capture, ionization=ionization),
-        )
-        return (logit, memory), (sigmoid(-logit), pairs, log)
-
-    inputs = moments, drives, levels.atom_in_time(stage, transfer)
-    ground, pairs, log = march(step, (before, levels.no_memory(stage)), inputs)
-
-    rates, lost = log.coefficients, moments.shell.ionized_share(ground)
-    flows = Flows(
-        recombination=rates.capture * pairs,
-        photoionization=rates.capture * stage.network.saha * ground,
-        excitation=lost * moments.gas.scaled_hubble * drives.excitations * ground / drives.ground,
-    )
-    factor = factors(flows, rates.ionization * ground - flows.photoionization - flows.excitation)
-    capture = rates.capture / (moments.equilibrium_case_b * (1 - lost))
-    return factor._replace(
-        recombination=capture * factor.recombination,
-        photoionization=capture * factor.photoionization,
-    ), log
-
-
-def on_clock(course: Course, clock: Clock, before: Array) -> Unknowns:
-    """At the nodes that a solve with no source has. Those before the start are in equilibrium."""
-    y = Unknowns.of(course.at(jnp.asarray(clock.time)))
-    return y._replace(logit=y.logit.at[: START - 1].set(before))
+    drive = jax.vmap(lambda t, y: equations.change(t)(Unknowns.of(y)).drive)(time, course.value)
+    away = (time - steps.time[:, None]) / steps.step[:, None]
+    weights = (jnp.exp(-(away**2)) + 1e-100) * (jnp.asarray(jnp.gradient(time)) + 1e-100)
+    return jax.tree.map(lambda values: weights @ values / weights.sum(1), drive)
 
 
 def evolve_late(tables: Stages, gas: Gas, helium: Track) -> Late:
     clock, stage = tables.fineness.hydrogen_clock, tables.hydrogen.stage
-    fineness, count = max(tables.fineness.hydrogen_steps, 1.0), len(stage.transfer.delay)
-    longest, first = LONGEST_STEP / fineness, float(clock.time[START - 1])
+    coarse = clock.steps.part(np.s_[: len(stage.transfer.delay)])
+    first, last = float(clock.time[START - 1]), float(coarse.time[-1] + 2 * coarse.step[-1])
+    finer = max(tables.fineness.hydrogen_steps, 1.0)
 
-    def steps(end: Any, latest: float) -> Steps:
-        most = (latest - first) / longest + _SPARE_STEPS * fineness
-        return Steps(start=first, end=end, longest=longest, most=int(most))
+    def until(end: ArrayLike, latest: float) -> Steps:
+        most = finer * ((latest - first) / LONGEST_STEP + _SPARE_STEPS)
+        return Steps(start=first, end=end, longest=LONGEST_STEP / finer, most=int(most))
 
-    time = first + 2 * longest * np.arange(-1, -first / (2 * longest) + 3)
-    moments = moments_on(Clock(time, np.zeros_like(time)), tables, gas, helium)
-    sources = Sources.of(gas.cosmology)
+    time = np.arange(clock.time[0] - 0.02, 0.0, 2 * LONGEST_STEP / finer)
+    rough = _rough_equations(time, tables, gas, helium)
+    moments = jax.vmap(rough.moments.at)(jnp.asarray(clock.time[: START + len(coarse.time)]))
+    x_HeII = gas.helium * moments.primordial_helium[:START]
+    saha = saha_logit(moments.gas.log_hydrogen_saha[:START], 1.0, x_HeII)
+    start = _start(rough, first, saha[-1]).vector()
+    drives = _mean_drive(rough, integrate(rough, start, until(last, last)), coarse)
 
-    def equations(transfer: Flows) -> HeatedGas:
-        table = Moments(moments._replace(transfer=transfer), float(time[0]), 2 * longest)
-        return HeatedGas(gas.cosmology, sources, table)
+    moments = jax.tree.map(lambda x: x[START:], moments)
+    moments = moments._replace(gas=moments.gas._replace(dt=jnp.asarray(coarse.step)))
+    constants = gas.hydrogen_constants(moments.gas.z)
+    transfer = driven_transfer(stage, constants, moments, drives, saha[1:])
 
-    rough, own = equations(Flows()), clock.steps.part(np.s_[:count])
-    start = _start(rough, rough.moments.at(jnp.asarray(first)), gas.helium).vector()
-    end = float(own.time[-1] + 2 * own.step[-1])
-    drives = _mean_drive(rough, integrate(rough, start, steps(end, end)), own)
+    later = len(clock.steps.time) - len(coarse.time)  # where Peebles's atom is exact
+    logs = jnp.pad(jnp.log(jnp.stack(transfer.factors())), ((0, 0), (0, later)))
+    factors = Flows(*jnp.exp(_between(time, clock.steps.time, logs)))
+    equations = replace(rough, transfer=Lookup.of(time, factors))
+    course = integrate(equations, start, until(gas.time(0.0), _LATEST))
 
-    nodes = moments_on(clock.part(np.s_[1 : START + count]), tables, gas, helium)
-    saha = saha_logit(nodes.gas.log_hydrogen_saha, 1.0, gas.helium * nodes.primordial_helium)
-    nodes = jax.tree.map(lambda x: x[START - 1 :] if jnp.ndim(x) else jnp.full(count, x), nodes)
-    found, log = _transfer(stage, gas, nodes, drives, saha[: START - 1])
-
-    logs = jnp.pad(jnp.log(jnp.stack(found)), ((0, 0), (0, len(clock.steps.time) - count)))
-    final = equations(Flows(*jnp.exp(_between(time, clock.steps.time, logs))))
-    course = integrate(final, start, steps(gas.time(0.0), -0.4))
-    return Late(course=course, equations=final, drives=drives, log=log)
+    at_nodes = Unknowns.of(course.at(jnp.asarray(clock.time)))
+    tracks = Tracks(
+        helium=helium,
+        hydrogen=track(clock, at_nodes.logit.at[:START].set(saha)),
+        temperature=track(clock, at_nodes.log_ratio),
+        course=course,
+    )
+    return Late(tracks=tracks, course=course, equations=equations, transfer=transfer)

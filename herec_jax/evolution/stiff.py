@@ -104,19 +104,24 @@ def _try_step(equations: Equations, longest: float, past: _Past) -> _Past:
     rates, ago = equations.at(time), time - past.time
     weights = _differences(ago[:_ORDER])
     expected = past.value[0] + (_lagrange(ago)[:, None] * (past.value - past.value[0])).sum(0)
+    tolerances = equations.tolerances(expected)
 
     def residual(y: Vector) -> tuple[Vector, Vector]:
         miss = (weights[:, None] * (y - past.value[:_ORDER])).sum(0) - rates(y)
         return miss, miss
 
-    def newton(_: int, state: tuple[Vector, Vector]) -> tuple[Vector, Vector]:
-        y, _ = state  # pyright: ignore[reportAssignmentType]
+    def improved(y: Vector) -> tuple[Vector, Array]:
+        """By Newton's method, with the size of the correction."""
         jacobian, miss = jax.jacfwd(residual, has_aux=True)(y)
         correction = (_inverse(jacobian) * miss).sum(1)
-        return y - correction, correction
+        return y - correction, jnp.abs(correction / tolerances).max()
 
-    y, correction = jax.lax.fori_loop(0, 2, newton, (expected, expected))
-    errors = (jnp.abs(y - expected) + 30 * jnp.abs(correction)) / equations.tolerances(expected)
+    def if_needed(turn: int, state: tuple[Vector, Array]) -> tuple[Vector, Array]:
+        y, correction = state
+        return jax.lax.cond((turn == 0) | (correction > 1e-3), lambda: improved(y), lambda: state)
+
+    y, correction = jax.lax.fori_loop(0, 2, if_needed, (expected, 0 * expected[0]))
+    errors = jnp.abs(y - expected) / tolerances + 30 * correction
     error = jnp.where(jnp.isnan(errors), jnp.inf, errors).max()
     growth = jnp.clip(error ** (-1 / (_ORDER + 1)), 0.2, _MOST_GROWTH)
     is_good = error < _REJECTED

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Bool, Float
+from jaxtyping import Array, ArrayLike, Bool, Float
 
 from ..evolution.deposit import supply
 from ..evolution.gas import Gas
@@ -16,8 +16,10 @@ from ..evolution.stiff import constant
 from ..tables.clock import Clock
 from ..universe.injection import Sources
 
-_WITHIN = np.linspace(0, 1, 9)  # a step
-_MOST_MISSED = 0.01
+_LOOKS, _ENDS = 32, (np.s_[:-1], np.s_[1:])  # at the sources in each step
+_MOST_MISSED = 0.01  # of the gas's heat or electrons
+_ROUNDEST_PEAK = 0.1  # of a feature that the steps resolve, over the sum of a step's ends
+_MOST_DOUBT = 0.01
 _EARLY = -np.log(5800.0) - np.arange(0, 2, 0.004)  # times before hydrogen's clock
 _MOST_EARLY = 0.02  # of T_m
 
@@ -33,6 +35,7 @@ class Faults(NamedTuple):
     unfinished: Fault
     spike: Fault
     early: Fault
+    transfer: Fault
 
     @property
     def are_small(self) -> Bool[Array, ""]:
@@ -59,6 +62,9 @@ _MESSAGES = Faults(
         "a source moves T_m by more than 2% at z = {z:.4g}, before the photons have cooled to "
         "5800 K, when T_m is taken to be their temperature"
     ),
+    transfer=(  # pyright: ignore[reportArgumentType]
+        "a source changes the gas faster than hydrogen's photons are followed, near z = {z:.4g}"
+    ),
 )
 
 
@@ -67,36 +73,37 @@ def _worst(sizes: Float[Array, " place"], z: Float[Array, " place"]) -> Fault:
 
 
 def _spike(late: Late) -> Fault:
-    """What the sources do within each step, against what they do at its two ends.
+    """How far what the sources do within a step lies outside what they do at its two ends.
 
-    The difference counts against what the gas has and gains. A lone value that towers over its
-    neighbours is the foot of a spike whose height is not known.
+    That counts against what the gas has, and gains and loses in the step. A lone value that towers
+    over its neighbours is the foot of a spike whose height is not known.
     """
-    equations, course = late.equations, late.course
+    equations, time = late.equations, jnp.minimum(late.course.time, late.course.reached)
+    supplies, moments = jax.vmap(equations.supplies.at)(time), jax.vmap(equations.moments.at)(time)
+    before, after = (jax.tree.map(lambda x, part=part: x[part], supplies) for part in _ENDS)
+    last, y = jax.tree.map(lambda x: x[1:], moments), Unknowns.of(late.course.value[1:])
+    ions, length = y.ions(equations.helium, last.primordial_helium), jnp.diff(time)
+    compton = length * last.gas.compton * ions.electrons / (1 + ions.electrons)
+    held = 1.5 * last.gas.scaled_T * jnp.exp(y.log_ratio) * (1 + compton)
+    lost = last.shell.ionized_share(ions.HI)
 
-    def step(start: Array, end: Array, values: Array) -> tuple[Array, Array]:
-        y, last = Unknowns.of(values), equations.moments.at(end)
-        ions = equations.ions(last, y)
+    def gains(share: ArrayLike) -> Float[Array, "kind step"]:
+        """Relative ones, if the sources stayed as they are this far through each step."""
+        now = jax.tree.map(lambda a, b: a + share * (b - a), before, after)
+        gained, own = jax.vmap(equations.given)(now, ions, y)
+        freed = gained.ionizations * ions.HI + gained.helium + gained.excitations * lost
+        return length * jnp.vstack([gained.heat / held, freed / ions.electrons, own.T / now.hubble])
 
-        def gains(time: Array) -> Array:
-            now = equations.moments.at(time).supply
-            gained, own = equations.given(now, ions, y)
-            freed = gained.ionizations * ions.HI + gained.helium
-            excited = gained.excitations * last.shell.ionized_share(ions.HI)
-            heat = gained.heat / (1.5 * last.gas.scaled_T * jnp.exp(y.log_ratio))
-            return jnp.append(
-                own / now.hubble, jnp.stack([heat, (freed + excited) / ions.electrons])
-            )
+    gained = jax.lax.map(gains, np.linspace(0, 1, _LOOKS + 1))
+    ends, size = jnp.stack([gained[0], gained[-1]]), jnp.abs(gained)
+    beyond = jnp.maximum(gained.max(0) - ends.max(0), ends.min(0) - gained.min(0))
+    missed = beyond / (_MOST_MISSED + _ROUNDEST_PEAK * (size[0] + size[-1]))
+    is_lone = (size[1:-1] > 1e6 * (size[:-2] + size[2:]) + 1e-280).any(0)
+    return _worst(jnp.nan_to_num(jnp.maximum(missed, is_lone), nan=1.0).max(0), last.gas.z)
 
-        gained = (end - start) * jax.vmap(gains)(start + (end - start) * _WITHIN)
-        ends, size = (gained[0] + gained[-1]) / 2, jnp.abs(gained)
-        missed = jnp.abs((gained[1:-1] - ends).sum(0)) / (len(gained) - 1)
-        missed /= _MOST_MISSED * (1 + size[0] + size[-1])
-        is_lone = size[1:-1] > 1e6 * (size[:-2] + size[2:]) + 1e-200
-        return jnp.nan_to_num(jnp.maximum(missed, is_lone.any(0)), nan=1.0).max(), last.supply.z
 
-    time = jnp.minimum(course.time, course.reached)
-    return _worst(*jax.vmap(step)(time[:-1], time[1:], course.value[1:]))
+def _transfer(late: Late) -> Fault:
+    return _worst(late.transfer.doubt() / _MOST_DOUBT, late.transfer.moments.gas.z)
 
 
 def _early(late: Late, gas: Gas) -> Fault:
@@ -122,4 +129,5 @@ def faults(late: Late, gas: Gas) -> Faults:
         unfinished=Fault(size=1.0 * (reached < gas.time(0.0)), z=gas.redshift(reached)),
         spike=_spike(late),
         early=_early(late, gas),
+        transfer=_transfer(late),
     )
