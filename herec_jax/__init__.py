@@ -10,6 +10,7 @@ import jax
 jax.config.update("jax_enable_x64", True)
 _IMPORTED_AT = _time.time()  # files that change after this are not the code that runs
 
+from . import sources
 from ._moved import moved_attribute
 from .analysis.angle import h_for_theta_star
 from .analysis.error import estimate_error
@@ -74,6 +75,7 @@ __all__ = [
     "recombination_radiation",
     "solve",
     "solve_batch",
+    "sources",
     "tune_cpu",
     "use_cache",
 ]

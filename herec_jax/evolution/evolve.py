@@ -17,6 +17,7 @@ from .deposit import deposit, supply
 from .gas import Gas
 from .helium import Species, evolve_helium, helium_ion, in_equilibrium, neutral_helium
 from .hydrogen import Mixture, evolve_hydrogen
+from .late import Late, evolve_late
 from .march import march
 from .track import Track, Tracks, track
 from .transfer import transfer_model
@@ -28,6 +29,7 @@ class Solution(NamedTuple):
     hydrogen: levels.Log
     helium: levels.Log
     helium_ion: levels.Log | None
+    late: Late | None = None  # if there is a source
 
 
 def _helium(species: Species, stage: Stage, gas: Gas) -> tuple[Track, levels.Log]:
@@ -64,12 +66,17 @@ def evolve(tables: Stages, gas: Gas) -> Solution:
     if tables.helium_ion is not None:
         bare, ion_log = _helium(helium_ion(gas.helium), tables.helium_ion, gas)
     helium, helium_log = _helium(neutral_helium(gas.helium), tables.helium, gas)
-    tracks, hydrogen_log = hydrogen_after(helium, tables, gas)
+    if injection.has_source(gas.cosmology):
+        late = evolve_late(tables, gas, helium)
+        tracks, hydrogen_log = late.tracks, late.transfer.log
+    else:
+        (tracks, hydrogen_log), late = hydrogen_after(helium, tables, gas), None
     return Solution(
         tracks=tracks._replace(bare_helium=bare),
         hydrogen=hydrogen_log,
         helium=helium_log,
         helium_ion=ion_log,
+        late=late,
     )
 
 
