@@ -1,29 +1,32 @@
 """Massive neutrinos as other codes specify them: by their density, or by CAMB's eigenstates."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import jax
 import numpy as np
 from jaxtyping import ArrayLike
 
+from ..constants import KELVIN_PER_EV
 from ..universe import background
 from ..universe.cosmology import PARAMETERS, Cosmology
-from ..universe.neutrinos import DECOUPLED, SHARE, TEMPERATURE, Neutrinos
+from ..universe.neutrinos import DECOUPLED, SHARE, TEMPERATURE, Neutrinos, mass_for
 
 CLASS_TEMPERATURE = 0.71611  # its default T_ncdm
 _T = PARAMETERS["T_cmb"].default
+_PHOTONS = float(background.photon_density(Cosmology()))
+_SPECIES = jax.tree.structure(Neutrinos(0.0))
 
 
 def massless_density(T_cmb: Any) -> Any:
     """Omega h^2 of each unit of N_eff."""
-    return 7 / 8 * DECOUPLED**4 * float(background.photon_density(Cosmology())) * (T_cmb / _T) ** 4
+    return 7 / 8 * DECOUPLED**4 * _PHOTONS * (T_cmb / _T) ** 4
 
 
 def species(masses: Any, T: Any = TEMPERATURE, degeneracies: Any = 1.0, xi: Any = 0.0) -> Neutrinos:
     """`Neutrinos` along the last axis, unchecked, which may have rows along the first."""
     arrays = np.broadcast_arrays(masses, T, degeneracies, xi)
-    return jax.tree.unflatten(jax.tree.structure(Neutrinos(0.0)), [x + 0.0 for x in arrays])
+    return jax.tree.unflatten(_SPECIES, [x + 0.0 for x in arrays])
 
 
 def densities(neutrinos: Neutrinos, T_cmb: Any) -> np.ndarray:
@@ -43,7 +46,10 @@ def neutrino_density(fields: dict[str, Any]) -> Any:
 
 
 def with_densities(omega: ArrayLike, T_cmb: Any, *properties: Any) -> Neutrinos:
-    """Species with these Omega h^2, and `Neutrinos`' other properties. Too little is no mass."""
+    """Species with these Omega h^2, and `Neutrinos`' other properties. Too little is no mass.
+
+    A stored sweep is known by every bit of these masses, so this search must stay as it is.
+    """
     omega = np.atleast_1d(np.asarray(omega, float))
     low, high = np.full_like(omega, 1e-9), np.full_like(omega, 1e6)
     for _ in range(50):
@@ -53,13 +59,17 @@ def with_densities(omega: ArrayLike, T_cmb: Any, *properties: Any) -> Neutrinos:
     return species(np.where(low > 1e-9, low, 0 * omega), *properties)
 
 
+def with_densities_quickly(omega: Any, T_cmb: float, T: float, degeneracies: Any) -> Neutrinos:
+    """`with_densities` but for rounding, for species that have no chemical potential."""
+    massless = massless_density(T_cmb) * degeneracies * (T / DECOUPLED) ** 4
+    return species(mass_for(omega / massless) * T * T_cmb / KELVIN_PER_EV, T, degeneracies)
+
+
 def as_fields(neutrinos: Neutrinos, loosely: bool = False) -> dict[str, Any]:
     """`m_nu` for one ordinary neutrino, where that keeps H(z) to 1e-5, and else `neutrinos`.
 
     `loosely`, CLASS's usual one is ordinary at any mass, which moves H(z) by 1e-4 at 1 eV.
     """
-    if neutrinos.masses.ndim == 1:
-        neutrinos = Neutrinos(*jax.tree.leaves(neutrinos))  # checks them
     if neutrinos.masses.shape[-1] == 1 and not neutrinos.chemical_potentials.any():
         mass, T, share = (
             x[..., 0] for x in (neutrinos.masses, neutrinos.temperatures, neutrinos.shares())
@@ -68,12 +78,14 @@ def as_fields(neutrinos: Neutrinos, loosely: bool = False) -> dict[str, Any]:
         error = unusual * np.clip(mass, 0.06, 0.15 if loosely else None)
         if not np.any((mass > PARAMETERS["m_nu"].high) | (error >= 3e-4)):
             return {"m_nu": mass if mass.ndim else float(mass)}
+    if neutrinos.masses.ndim == 1:
+        neutrinos = Neutrinos(*jax.tree.leaves(neutrinos))  # checks them
     return {"m_nu": 0.0, "neutrinos": neutrinos}
 
 
 def camb_neutrinos(
     omega: float, massless: float, numbers: Sequence[float], degeneracies: Sequence[float] | None,
-    fractions: Sequence[float], T_cmb: float,
+    fractions: Sequence[float], T_cmb: float, search: Callable[..., Neutrinos] = with_densities,
 ) -> dict[str, Any]:  # fmt: skip
     """Our fields. With no `degeneracies`, all neutrinos share the fraction in `massless`."""
     if not sum(numbers):
@@ -86,4 +98,4 @@ def camb_neutrinos(
     if omega < 1e-7:
         return {"N_eff": N_eff, "m_nu": 0.0}
     omegas = omega * np.asarray(fractions)
-    return {"N_eff": N_eff} | as_fields(with_densities(omegas, T_cmb, TEMPERATURE, shares / SHARE))
+    return {"N_eff": N_eff} | as_fields(search(omegas, T_cmb, TEMPERATURE, shares / SHARE))

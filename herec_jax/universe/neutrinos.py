@@ -36,6 +36,19 @@ def energy_ratio(mass: Array, weights: ArrayLike = _FERMI_DIRAC) -> Array:
     return (weights * jnp.sqrt(_MOMENTA**2 + mass[..., None] ** 2)).sum(-1)
 
 
+def mass_for(ratio: Float[np.ndarray, " species"]) -> Float[np.ndarray, " species"]:
+    """The inverse of `energy_ratio`, in NumPy. A ratio below 1 gives no mass.
+
+    The ratio is concave in the square of the mass, so Newton's steps rise to it from below.
+    """
+    weights, ratio = _FERMI_DIRAC / (_FERMI_DIRAC @ _MOMENTA), np.maximum(ratio, 1.0)
+    square = (ratio**2 - 1) / (weights @ (1 / _MOMENTA))
+    for _ in range(5):
+        energies = np.sqrt(_MOMENTA**2 + square[..., None])
+        square += 2 * (ratio - energies @ weights) / (1 / energies @ weights)
+    return np.sqrt(np.maximum(square, 0.0)) * (ratio > 1)
+
+
 class Neutrinos(eqx.Module):
     """Massive species, as many as there are masses. One number serves for all of them.
 

@@ -1,7 +1,6 @@
 """CAMB's parameters as a `Cosmology`, and its history."""
 
 import os
-from functools import lru_cache
 from typing import Any
 
 import camb
@@ -11,7 +10,7 @@ from camb.constants import m_H
 from ... import constants as const
 from ...compilation import has_started
 from ...errors import unknown
-from ...files.relics import camb_neutrinos
+from ...files.relics import camb_neutrinos, with_densities_quickly
 from ...results.history import History
 from ...settings import Settings
 from ...solve import solve
@@ -26,7 +25,6 @@ OWN_NUMBERS = (
 OWN_FIELDS = (*OWN_NUMBERS, "deposition", "efficiency", "constants")
 
 _Z = np.expm1(np.linspace(0, np.log(1e9), 1000))
-_neutrinos = lru_cache(maxsize=8)(camb_neutrinos)
 _forked_from_jax = False
 
 
@@ -58,9 +56,10 @@ def _relics(params: Any) -> dict[str, Any]:
         )
     )
     degeneracies = None if params.share_delta_neff else degeneracies
-    fields = _neutrinos(
-        params.omnuh2, params.num_nu_massless, numbers, degeneracies, fractions, params.TCMB
-    )
+    fields = camb_neutrinos(
+        params.omnuh2, params.num_nu_massless, numbers, degeneracies, fractions, params.TCMB,
+        search=with_densities_quickly,
+    )  # fmt: skip
     return fields | {"m_nu": round(fields["m_nu"], 4)}
 
 
@@ -74,7 +73,8 @@ def recipe_for(params: Any, settings: Settings | None, fields: dict[str, Any]) -
         raise ValueError(f"expected a camb.CAMBparams, not {type(params).__name__}")
     if getattr(params.Recomb, "fdm", 0):
         raise ValueError("CosmoRec's fdm is not read: set it to 0, and give p_ann")
-    Cosmology(**fields)  # refuses a value out of range
+    if fields:
+        Cosmology(**fields)  # refuses a value out of range
     carried = recipe_of(params) or Recipe(Settings(), {})
     return Recipe(carried.settings if settings is None else settings, carried.fields | fields)
 
