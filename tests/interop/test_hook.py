@@ -12,8 +12,10 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from peers import READ_BACK_Z as Z
 from peers import camb_params, class_result, read_back
+from scipy.interpolate import CubicSpline
 
 import herec_jax as hr
+from herec_jax.files import relics
 from herec_jax.interop import camb as ours
 from herec_jax.interop.camb import gates, layout
 
@@ -32,6 +34,18 @@ def test_camb_reads_back_our_history(changes):
     assert_allclose(results.get_derived_params()["rdrag"], history.r_drag, rtol=5e-5)
     assert read_back(results, [1.0])[0] > 1
     assert repr(params) == repr(camb_params(tau=0.054, **changes))
+
+
+def test_the_masses_found_quickly_have_the_densities_that_were_asked_for():
+    omega = np.geomspace(1e-5, 10, 25)
+    found = relics.with_densities_quickly(omega, 2.6, 0.7, 1.3)
+    assert_allclose(relics.densities(found, 2.6), omega, rtol=1e-12)
+    assert relics.with_densities_quickly(np.array([1e-6]), 2.6, 0.7, 1.3).masses == 0
+
+
+def test_the_curvature_for_camb_1_is_that_of_a_cubic_spline():
+    nodes, index = 3 + np.sin(np.arange(40) / 3), np.arange(40)
+    assert_allclose(layout._curvature(nodes), CubicSpline(index, nodes)(index, 2), atol=1e-13)
 
 
 def test_cambs_own_history_gives_cambs_own_spectra():

@@ -12,9 +12,9 @@ from scipy.special import erfc
 
 import herec_jax as hr
 from herec_jax.interop import camb as ours
-from herec_jax.interop.camb.grid import Z
+from herec_jax.interop.camb.grid import SAMPLES, Z
 from herec_jax.interop.camb.roughness import longest_step, shorten_steps
-from herec_jax.interop.camb.table import tabulate
+from herec_jax.interop.camb.table import tabulate, tabulate_solved
 
 ELL = np.arange(2, 301)
 
@@ -126,7 +126,9 @@ def test_cambs_steps_are_shortened_for_a_narrow_bump(planck):
 def test_our_own_histories_and_cambs_steps_are_left_alone(changes):
     history, params = hr.solve(hr.Cosmology(**changes)), camb_params()
     assert_array_equal(tabulate(history).x_e, history.x_e(Z))
-    shorten_steps(params, longest_step(tabulate(history).x_e))
+    quick = tabulate_solved(history)
+    assert_allclose([quick.x_e, quick.T_m], [history.x_e(Z), history.T_m(Z)], rtol=5e-7)
+    shorten_steps(params, longest_step(tabulate(history).x_e[::SAMPLES]))
     assert params.Accuracy.TimeStepBoost == 1
     with ours.use_history(history):
         assert_allclose(read_back(camb.get_background(params))[0], history.x_e(READ_BACK_Z), 2e-6)

@@ -41,7 +41,7 @@ def with_our_history(search: Callable) -> Callable:
         for _ in range(_ROUNDS):
             H0, rate = params.H0, expansion_rate(params, _LAST_SCATTERING)
             options["est_H0"] = H0
-            with choice.here(choice.solved(params, recipe)[1]):
+            with choice.here(choice.solved(params, recipe)):
                 search(*call.args)
             change = expansion_rate(params, _LAST_SCATTERING) / rate - 1
             if abs(change) < 1e-6 or abs(params.H0 / H0 - 1) < 1e-4:  # twice CAMB's tolerance

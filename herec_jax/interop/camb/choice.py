@@ -7,10 +7,20 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Any
 
-from ...results.history import History
-from .model import Recipe, Tabulated, install, keep, model_of, recipe_of, source_of, tabulated
+from .model import (
+    Recipe,
+    Tabulated,
+    install,
+    install_new,
+    keep,
+    model_of,
+    recipe_of,
+    source_of,
+    tabulated,
+    without_history,
+)
 from .parameters import history_of
-from .table import tabulate
+from .table import tabulate_solved
 
 NO_21CM = "Do21cm needs Recfast's spin temperature, which our history lacks"
 
@@ -65,9 +75,8 @@ def imposed() -> Tabulated | None:
     return _here.get(next((model for model, _ in _everywhere[::-1]), None))
 
 
-def solved(params: Any, recipe: Recipe) -> tuple[History, Tabulated]:
-    history = history_of(params, recipe.settings, **recipe.fields)
-    return history, tabulated(recipe, tabulate(history))
+def solved(params: Any, recipe: Recipe) -> Tabulated:
+    return tabulated(recipe, tabulate_solved(history_of(params, recipe.settings, **recipe.fields)))
 
 
 def is_plain(results: Any, params: Any) -> bool:
@@ -93,8 +102,12 @@ def on_history(results: Any, params: Any) -> Any:
     if params.Do21cm:
         raise ValueError(NO_21CM)
     source = _source_for(results, params)
-    history, model = solved(params, source) if isinstance(source, Recipe) else (None, source)
-    params = install(params.copy(), model)
+    if isinstance(source, Recipe):
+        params = without_history(params)
+        history = history_of(params, source.settings, **source.fields)
+        install_new(params, source, tabulate_solved(history))
+    else:
+        params, history = install(params.copy(), source), None
     keep(results, source_of(params))
     vars(results).pop("history", None)
     if history is not None:

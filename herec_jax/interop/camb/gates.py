@@ -23,7 +23,7 @@ from .model import (
     Source,
     Tabulated,
     blank,
-    install,
+    install_new,
     keep,
     model_of,
     recipe_of,
@@ -31,7 +31,7 @@ from .model import (
     tabulated,
     temporary,
 )
-from .roughness import shorten_steps
+from .roughness import longest_step, shorten_steps
 from .table import tabulate
 
 CAMBdata: Any = camb.CAMBdata  # their fields and methods are made at run time
@@ -48,7 +48,7 @@ def _gate(call: Callable[[Any, Any], Any], results: Any, params: Any) -> Any:
 
 def _resolve(params: Any) -> None:
     if model := model_of(params):
-        shorten_steps(params, calc_of(model).longest_step)
+        shorten_steps(params, longest_step(calc_of(model).column("x_e")))
 
 
 def _routine(stock: Callable, has_spectra: bool = False) -> Callable:
@@ -159,7 +159,7 @@ def prepare() -> None:
 def carry(params: Any, recipe: Recipe) -> Any:
     """Mark `params`, so that any run of them or of their copies solves for our history."""
     prepare()
-    return install(params, tabulated(recipe))
+    return install_new(params, recipe)
 
 
 def unpickled(source: Source) -> Tabulated:

@@ -16,6 +16,7 @@ from camb.baseconfig import camblib
 from camb.recombination import Recfast
 from jaxtyping import Float
 from scipy.interpolate import CubicSpline
+from scipy.linalg import solveh_banded
 
 from .grid import POINTS, SAMPLES, Z
 from .table import Table
@@ -43,18 +44,27 @@ _TAIL = [
     *_doubles("H0", "T_cmb", "fudge"),
     ("flags", c_int * 2),
     ("Omega_k", c_double),
-    ("longest_step", c_double),  # these two are ours, in the place of two that only `Init` reads
-    ("label", c_int64),
+    ("unread", c_double),
+    ("label", c_int64),  # ours, in the place of a number that only `Init` reads
     ("state", c_void_p * 2),
 ]
 _COLUMNS = ("z", "x_e", "x_e_curvature", "T_s", "T_s_curvature", "T_m", "T_m_curvature")
 
 
 def _curvature(nodes: Float[np.ndarray, " node"]) -> Float[np.ndarray, " node"]:
-    """Of the spline through `nodes`, but never so much that it could dip to zero beside a jump."""
-    index, padded = np.arange(nodes.size), np.pad(nodes, 1, "edge")
+    """Of the spline through `nodes`, but never so much that it could dip to zero beside a jump.
+
+    It solves c[i - 1] + 4 c[i] + c[i + 1] = 6 second differences, with one cubic for the last two
+    intervals at each end. That is `CubicSpline`, in a tenth of the time.
+    """
+    bands = np.repeat([[1.0], [4.0]], nodes.size - 4, axis=1)
+    c, padded = np.pad(np.diff(nodes, 2), 1), np.pad(nodes, 1, "edge")
+    known = 6 * c[2:-2]
+    known[[0, -1]] -= c[[1, -2]]
+    c[2:-2] = solveh_banded(bands, known)
+    c[[0, -1]] = 2 * c[[1, -2]] - c[[2, -3]]
     most = 6 * np.minimum(nodes, np.minimum(padded[:-2], padded[2:]))
-    return np.clip(CubicSpline(index, nodes)(index, 2), -most, most)
+    return np.clip(c, -most, most)
 
 
 class _Splines(ctypes.Structure):
@@ -111,9 +121,11 @@ class _Cubics(ctypes.Structure):
 
     def write(self, table: Table) -> None:
         for name, values in (("x_e", table.x_e), ("T_m", table.T_m / (1 + Z))):
-            intervals = np.lib.stride_tricks.sliding_window_view(values, SAMPLES + 1)[::SAMPLES]
+            intervals = np.column_stack(
+                [values[:-1].reshape(-1, SAMPLES), values[SAMPLES::SAMPLES]]
+            )
             self.column(name)[:] = values[::SAMPLES]
-            self.column(f"{name}_cubics")[:] = intervals @ _TO_CUBIC
+            np.matmul(intervals, _TO_CUBIC, out=self.column(f"{name}_cubics"))
 
     @staticmethod
     def check(table: Table) -> None:

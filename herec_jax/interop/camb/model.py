@@ -23,7 +23,6 @@ from camb.recombination import Recfast, RecombinationModel
 from ...settings import Settings
 from .grid import POINTS, Z
 from .layout import calc_of, layout, methods_without_init, recfast_methods, unusable
-from .roughness import longest_step
 from .table import Table
 
 
@@ -142,13 +141,11 @@ def _take_fields(model: Recfast, other: Any) -> None:
     ctypes.memmove(ctypes.addressof(model), ctypes.addressof(other), ctypes.sizeof(shared))
 
 
-def tabulated(source: Source, table: Table | None = None) -> Tabulated:
-    """A model that knows its `source`. With no `table`, it only carries that to a later run."""
-    model = _copy(blank())
+def fill(model: Tabulated, source: Source, table: Table | None = None) -> Tabulated:
+    """Make a blank `model` know its `source`. With no `table`, it only carries that to a run."""
     calc = calc_of(model)
     calc.label = _labels.setdefault(source, next(_unused_labels))
     _sources[calc.label] = source
-    calc.longest_step = np.inf if table is None else longest_step(table.x_e)
     if table is not None:
         layout().check(table)
         calc.write(table)
@@ -156,16 +153,33 @@ def tabulated(source: Source, table: Table | None = None) -> Tabulated:
     return keep(model, source)
 
 
+def tabulated(source: Source, table: Table | None = None) -> Tabulated:
+    return fill(_copy(blank()), source, table)
+
+
+def install_new(params: Any, source: Source, table: Table | None = None) -> Any:
+    """`install` of `tabulated`, which fills the tables in place since they are slow to copy."""
+    fill(_hold(params, blank()), source, table)
+    return keep(params, source)
+
+
 def install(params: Any, model: Tabulated) -> Any:
-    """Put a copy of `model` in `params`, with what CAMB's perturbed recombination reads of it."""
+    """Put a copy of `model` in `params`."""
+    model = model.copy()  # it may be the one held, which is about to be freed
+    _hold(params, model)
+    return keep(params, _source(model))
+
+
+def _hold(params: Any, model: Tabulated) -> Tabulated:
+    """The copy that `params` now holds, with what CAMB's perturbed recombination reads of it."""
     before = as_recfast(params.Recomb)
-    params.Recomb = model
+    params._Recomb.set_allocatable(model, "Recomb")
     _take_fields(held := params.Recomb, before)
     calc = calc_of(held)
     calc.T_cmb, calc.fudge = params.TCMB, held.RECFAST_fudge
     calc.n_H = _CRITICAL_DENSITY * params.ombh2 * (1 - params.YHe) / constants.m_H
     calc.helium_abundance = params.YHe / (1 - params.YHe) / constants.mass_ratio_He_H
-    return params
+    return held
 
 
 def as_recfast(model: Any) -> Recfast:

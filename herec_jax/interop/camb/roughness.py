@@ -10,12 +10,14 @@ visibility that x_e would give in the Planck cosmology, which is near enough to 
 """
 
 import warnings
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
 from jaxtyping import Float
+from numpy.fft import irfft, rfft
+from scipy.fft import next_fast_len
 from scipy.interpolate import CubicSpline
-from scipy.signal import oaconvolve
 from scipy.special import expit
 
 from .grid import SAMPLES, Z
@@ -32,8 +34,11 @@ _HIGHEST = 1500  # in radians per time of last scattering: all that the gentle f
 _USUAL_STEP, _PRESENT = 0.019, 50.0  # conformal times, over that of last scattering
 _MARGIN = 0.8  # for cosmologies in which those differ
 
+_OPAQUE = 50.0  # an optical depth behind which nothing is seen
+
 _STRETCH = (1 + Z) / 1100
 _SCATTERING = 0.09 * np.sqrt(_STRETCH)  # the optical depth per unit of z, for x_e = 1
+_FELT = _STRETCH**1.5 * (Z > 90)  # of a ripple. CAMB's late steps are short enough
 _TIME = np.sqrt(1 + 3400 / (1 + Z)) - 1  # conformal, in matter and radiation
 
 # The filters run in a z that is drawn out at late times, where CAMB's steps in z grow short.
@@ -47,29 +52,42 @@ class _Filter(NamedTuple):
     cutoff: float
     width: float
 
+    @property
+    def reach(self) -> int:
+        """In samples, to either side."""
+        return round(10 * SAMPLES / self.width)
+
     def __call__(self, values: np.ndarray) -> np.ndarray:
-        reach = round(10 * SAMPLES / self.width)
-        lag = np.arange(-reach, reach + 1) / SAMPLES
-        kernel = np.sinc(self.cutoff * lag / np.pi) * np.exp(-((self.width * lag / 2) ** 2))
-        padded = np.pad(values, reach, "reflect", reflect_type="odd")
-        return oaconvolve(padded, kernel / kernel.sum(), "valid")
+        padded = np.pad(values, self.reach, "reflect", reflect_type="odd")
+        size = next_fast_len(padded.size, real=True)
+        return irfft(rfft(padded, size) * _response(self, size), size)[2 * self.reach : padded.size]
+
+
+@lru_cache(maxsize=8)
+def _response(low_pass: _Filter, size: int) -> np.ndarray:
+    lag = np.arange(-low_pass.reach, low_pass.reach + 1) / SAMPLES
+    kernel = np.sinc(low_pass.cutoff * lag / np.pi) * np.exp(-((low_pass.width * lag / 2) ** 2))
+    return rfft(kernel / kernel.sum(), size)
 
 
 _GENTLE = _Filter(0.7, 0.06)  # passes a Gaussian whose standard deviation is 10
 _STRONG = _Filter(0.13, 0.03)  # passes only what CAMB's longest steps resolve
 
 
-def _visibility(x_e: Curve) -> Curve:
-    """Per unit of z."""
-    rate = _SCATTERING * x_e
+def _visibility(rate: np.ndarray, step: float) -> np.ndarray:
+    """Per unit of z, from the optical depth per unit of z at redshifts that fall by `step` to 0."""
     later = np.cumsum(rate[::-1])[::-1] - rate / 2
-    return rate * np.exp(-later / SAMPLES)
+    return rate * np.exp(-later * step)
 
 
-def _roughness(x_e: Curve) -> Curve:
-    """The size of the terms that CAMB would sum at random. Its late steps are short enough."""
-    ripple = np.log(x_e) - _GENTLE(np.log(x_e))
-    return _visibility(x_e) * _STRETCH**1.5 * ripple * (Z > 90)
+def _roughness(x_e: Curve) -> float:
+    """The size of the terms that CAMB would sum at random."""
+    rate = _SCATTERING * x_e
+    count = np.searchsorted(np.cumsum(rate[::-1]), _OPAQUE * SAMPLES) + _GENTLE.reach
+    seen = slice(-count, None)
+    logarithm = np.log(x_e[seen])
+    ripple = logarithm - _GENTLE(logarithm)
+    return float(np.linalg.norm(_visibility(rate[seen], 1 / SAMPLES) * _FELT[seen] * ripple))
 
 
 def _filtered(x_e: Curve, low_pass: _Filter) -> Curve:
@@ -79,7 +97,7 @@ def _filtered(x_e: Curve, low_pass: _Filter) -> Curve:
 
 def smoothed(x_e: Curve) -> Curve:
     """`x_e` itself if it is smooth, and else without its corners, steps and noise."""
-    if np.linalg.norm(_roughness(x_e)) < _ROUGH:
+    if _roughness(x_e) < _ROUGH:
         return x_e
     gentle, strong = _filtered(x_e, _GENTLE), _filtered(x_e, _STRONG)
     # Far more between the two filters than above both is a narrow feature, and no part of a corner.
@@ -101,23 +119,28 @@ def smoothed(x_e: Curve) -> Curve:
 
 def without_faint_ripple(x_e: Curve) -> Curve:
     """Even a smooth curve through a table has one, which beats with steps as long as its rows."""
-    if longest_step(x_e, _FAINT) >= _USUAL_STEP:
+    if longest_step(x_e[::SAMPLES], _FAINT) >= _USUAL_STEP:
         return x_e
     change = (_filtered(x_e, _STRONG) / x_e - 1) * expit((Z - 150) / 15)
     return x_e * (1 + change) if abs(change).max() < _UNNOTICED else x_e
 
 
-def longest_step(x_e: Curve, tolerance: float = _ALIASED) -> float:
-    """That which resolves the visibility, as a fraction of the conformal time at its peak."""
-    early = (Z > 30) & (Z < 5000)
-    visibility, time = _visibility(x_e)[early], _TIME[early]
-    time = time / time[visibility[Z[early] > 300].argmax()]
+def longest_step(x_e: Float[np.ndarray, " node"], tolerance: float = _ALIASED) -> float:
+    """That which resolves the visibility, as a fraction of the conformal time at its peak.
+
+    `x_e` is at the whole redshifts, as in Recfast's table.
+    """
+    z = Z[::SAMPLES]
+    early = (z > 30) & (z < 5000)
+    visibility = _visibility(_SCATTERING[::SAMPLES] * x_e, 1.0)[early]
+    time = _TIME[::SAMPLES][early]
+    time = time / time[visibility[z[early] > 300].argmax()]
     even, step = np.linspace(0.5, 2.5, 4096, retstep=True)
-    density = CubicSpline(time, -visibility * np.gradient(Z[early], time))(even)
+    density = CubicSpline(time, -visibility * np.gradient(z[early], time))(even)
     for distance in ((even - 0.5) / 0.2, 2.5 - even):  # both ends fade out
         density *= np.sin(np.pi * np.clip(distance, 0, 1) / 2) ** 4
     frequency = 2 * np.pi * np.fft.rfftfreq(even.size, step)
-    aliased = frequency**2 * abs(np.fft.rfft(density)) * step > tolerance
+    aliased = frequency**2 * abs(rfft(density)) * step > tolerance
     return float(2 * np.pi / frequency[aliased & (frequency < _HIGHEST)].max(initial=1.0))
 
 
