@@ -3,6 +3,7 @@
 import weakref
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import equinox as eqx
@@ -14,6 +15,7 @@ from jaxtyping import Array, ArrayLike, Bool
 from .. import constants as const
 from ..compilation import compiled, is_traced, require_float64
 from ..settings import Settings
+from ..tables.fineness import Fineness
 from ..universe import background, validity
 from ..universe.cosmology import Cosmology
 from . import thomson
@@ -21,12 +23,14 @@ from .curve import as_curve, extremes, resolving
 from .distances import expansion_edges
 from .photons import Photons, each_row, photons_of
 from .quadrature import EDGES, FINE_EDGES
+from .readings import reading
 from .reionization import REDSHIFT_RANGE, Given, Tanh, reionize, tanh_depth, tanh_with_depth
 from .state import State, Zone, mean_state
 
 
 def _recombined(history: "History", z: Array) -> State:
-    state = mean_state(history.cosmology, history.zones, history.settings.resolution, z)
+    fineness = history.fineness or Fineness.even(history.settings.resolution)
+    state = mean_state(history.cosmology, history.zones, fineness, z)
     for change in history.changes:
         factor = 1 + jax.vmap(change)(z.ravel()).reshape(z.shape)
         state = State(*(factor * x for x in state))._replace(T_m=state.T_m)
@@ -128,6 +132,16 @@ def _evaluate(history: "History", quantity: str, z: Array) -> Array:
     return each_row(row, history)
 
 
+@compiled
+def _reading(history: "History", name: str, z: Array) -> Array:
+    def row(history: History) -> Array:
+        fineness = history.fineness or Fineness.even(history.settings.resolution)
+        read = partial(reading, history.cosmology, history.zones, fineness, name)
+        return validity.masked(read, z, history.ok)
+
+    return each_row(row, history)
+
+
 class History(eqx.Module):
     """The ionization and temperature of the gas at every redshift.
 
@@ -146,6 +160,7 @@ class History(eqx.Module):
     settings: Settings = eqx.field(static=True)
     changes: tuple[Callable[[Array], Array], ...] = ()
     reionization: Tanh | Given | None = None
+    fineness: Fineness | None = eqx.field(static=True, default=None)  # None is the settings' own
 
     def __hash__(self) -> int:
         """So that `jax.jit` accepts a bound method. Like `==`, it goes by the values."""
@@ -194,6 +209,16 @@ class History(eqx.Module):
     def x_HeIII(self, z: ArrayLike) -> Array:
         """Doubly ionized helium per hydrogen nucleus."""
         return self._at("x_HeIII", z)
+
+    def source_reading(self, name: str, z: ArrayLike) -> Array:
+        """What a source follows besides the gas, such as "scattering_temperature" in K.
+
+        `name` is the source's and then that of one of its `readings`, or "own" for its unknowns.
+        Several sources of one kind add an axis after those of z.
+        """
+        if self.cosmology.sources is None:
+            raise ValueError("source_reading needs a cosmology with `sources`")
+        return _reading(self, name, validity.redshifts(z))
 
     def hubble(self, z: ArrayLike) -> Array:
         """The expansion rate that was used, in km/s/Mpc."""
