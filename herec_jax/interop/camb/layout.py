@@ -121,10 +121,8 @@ class _Cubics(ctypes.Structure):
 
     def write(self, table: Table) -> None:
         for name, values in (("x_e", table.x_e), ("T_m", table.T_m / (1 + Z))):
-            intervals = np.column_stack(
-                [values[:-1].reshape(-1, SAMPLES), values[SAMPLES::SAMPLES]]
-            )
-            self.column(name)[:] = values[::SAMPLES]
+            self.column(name)[:] = nodes = values[::SAMPLES]
+            intervals = np.column_stack([values[:-1].reshape(-1, SAMPLES), nodes[1:]])
             np.matmul(intervals, _TO_CUBIC, out=self.column(f"{name}_cubics"))
 
     @staticmethod
