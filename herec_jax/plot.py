@@ -13,7 +13,8 @@ from .radiation import FREQUENCY_RANGE, SOURCES, RecombinationRadiation
 from .results.history import History
 from .settings import Settings
 from .solve import solve
-from .universe.cosmology import PARAMETERS, Cosmology
+from .sources import naming
+from .universe.cosmology import Cosmology
 
 
 def _axes(ax: Axes | None, x: str, y: str) -> Axes:
@@ -37,15 +38,19 @@ def derivatives(
     ax: Axes | None = None,
     settings: Settings = Settings(),
 ) -> Axes:
-    """d ln x_e / d ln p for each parameter p, or d ln x_e / dp for one that is zero."""
+    """d ln x_e / d ln p for each parameter p, or d ln x_e / dp for one that is zero.
+
+    A number of one of the cosmology's sources has its flat name, such as "disk_mass".
+    """
     z = np.linspace(200, 3000, 701) if z is None else np.asarray(z)
-    for name in set(parameters) - PARAMETERS.keys():
-        raise ValueError(unknown("parameter", name, PARAMETERS))
+    numbers = naming.all_numbers(cosmology)
+    for name in set(parameters) - numbers.keys():
+        raise ValueError(unknown("parameter", name, numbers))
 
     def log_x_e(values: dict[str, jax.Array]) -> jax.Array:
-        return jax.numpy.log(solve(cosmology.replace(**values), settings).x_e(z))
+        return jax.numpy.log(solve(naming.replaced(cosmology, values), settings).x_e(z))
 
-    values = {name: getattr(cosmology, name) for name in parameters}
+    values = {name: numbers[name] for name in parameters}
     slopes = jax.jacfwd(log_x_e)(values)
     ax = _axes(ax, "redshift $z$", r"$\partial \ln x_e / \partial \ln p$")
     for name, value in values.items():

@@ -18,6 +18,7 @@ from ..compilation import compiled, inside_jit, is_traced
 from ..results.history import History
 from ..settings import Settings
 from ..solve import Physics, as_arrays, physics_of, solve_with
+from ..sources import naming
 from ..tables.stages import Stages, stages
 from ..universe import validity
 from ..universe.cosmology import PARAMETERS, Cosmology
@@ -27,8 +28,12 @@ LARGEST_BATCH = 2_000_000
 _CONSTANTS = {"alpha_ratio", "m_e_ratio", "A_2s1s"}
 
 
+def _varied(cosmologies: Cosmology) -> dict[str, Any]:
+    return {name: value for name, value in naming.all_numbers(cosmologies).items() if value.ndim}
+
+
 def _size(cosmologies: Cosmology) -> int:
-    shapes = {name: value.shape for name, value in cosmologies.numbers().items() if value.ndim}
+    shapes = {name: value.shape for name, value in _varied(cosmologies).items()}
     if len(set(shapes.values())) > 1 or any(len(shape) > 1 for shape in shapes.values()):
         raise ValueError(f"a batch needs numbers and 1-D arrays of one length, not shapes {shapes}")
     (size,) = next(iter(shapes.values()), (1,))
@@ -40,7 +45,7 @@ def _size(cosmologies: Cosmology) -> int:
 def _row(shared: Cosmology, settings: Settings, tables: Stages, physics: Physics) -> Callable:
     """From one row's numbers to the arrays of its history."""
     return lambda row: eqx.filter(
-        solve_with(shared.replace(**row), settings, tables, physics), eqx.is_array
+        solve_with(naming.replaced(shared, row), settings, tables, physics), eqx.is_array
     )
 
 
@@ -135,7 +140,7 @@ def solve_batch(
     memory: float | None = None,
     progress: bool | None = None,
 ) -> History:
-    """The histories of a `Cosmology` whose numbers are 1-D arrays or scalars.
+    """The histories of a `Cosmology` whose numbers, and its sources', are 1-D arrays or scalars.
 
     A bad row gets `ok == False` and NaN, and disturbs no other. Under `jax.distributed`, every
     process makes the same call and gets every row. Under a transformation it runs on one
@@ -151,9 +156,9 @@ def solve_batch(
     validity.require_float64()
     cosmologies = as_arrays(cosmologies)
     size, tables, physics = _size(cosmologies), stages(settings), physics_of(cosmologies)
-    varied = {name: value for name, value in cosmologies.numbers().items() if value.ndim}
-    varied = varied or {"Yp": cosmologies.Yp[None]}
-    shared = as_arrays(cosmologies.replace(**{name: PARAMETERS[name].default for name in varied}))
+    varied = _varied(cosmologies) or {"Yp": cosmologies.Yp[None]}
+    ranges = PARAMETERS | naming.ranges(cosmologies.sources)
+    shared = as_arrays(naming.replaced(cosmologies, {n: ranges[n].default for n in varied}))
     traced = is_traced(cosmologies) or inside_jit()
     each = row_bytes(tables, traced, bool(varied.keys() & _CONSTANTS)) * (
         4 if physics.clumping else 1

@@ -10,6 +10,7 @@ import numpy as np
 
 from ..files.tables import SweepTable
 from ..settings import Settings
+from ..sources import naming
 from ..universe.cosmology import Cosmology
 
 # The first part of the hash is frozen. Fields that are not listed here count only when they differ
@@ -57,6 +58,8 @@ def fingerprint(
         if name not in _FIELDS and value is not None and (default is None or value != default):
             digest.update(name.encode())
             add(value)
+    if sources := table.parameters.get("sources", base.sources):  # their numbers are in already
+        digest.update(json.dumps([list(naming.numbers(sources)), naming.choices(sources)]).encode())
     if reionization:
         digest.update(reionization[0].encode())
         add(reionization[1])

@@ -33,6 +33,7 @@ from ..results import thomson
 from ..results.history import History
 from ..settings import Settings
 from ..solve import as_arrays, physics_of, solve_with
+from ..sources import naming
 from ..tables.stages import stages
 from ..universe.cosmology import PARAMETERS, Cosmology
 from .chunks import LARGEST_BATCH, solve_batch
@@ -121,7 +122,7 @@ def _one_by_one(function: Callable[[Cosmology], Any], fields: Fields, rows: Iter
 def _solve_rows(settings: Settings, fields: Fields) -> History:
     """The rows of `solve_batch` share their `neutrinos` and `constants`, and a chain's may not."""
     batch = Cosmology(**fields)
-    if varied(fields).keys() <= PARAMETERS.keys():
+    if varied(fields).keys() <= {*PARAMETERS, "sources"}:
         return solve_batch(batch, settings, progress=False)
     tables, physics = stages(settings), physics_of(batch)
     rows = range(len(jax.tree.leaves(varied(fields))[0]))
@@ -190,6 +191,11 @@ def _describe(file: h5py.File, table: SweepTable, base: Cosmology, settings: Set
     for name in PARAMETERS:
         values = table.parameters.get(name, getattr(base, name))
         file[f"parameters/{name}"] = np.full(len(table.lines), values)
+    sources = table.parameters.get("sources", base.sources)
+    for name, values in naming.numbers(sources).items():
+        file[f"parameters/{name}"] = np.full(len(table.lines), values)
+    if choices := naming.choices(sources):
+        file.attrs["choices"] = json.dumps(choices)
     for name, cells in table.text.items():
         path = "text/" + name.replace("%", "%25").replace("/", "%2F").replace(".", "%2E")
         file.create_dataset(path, data=cells, dtype=h5py.string_dtype()).attrs["name"] = name
