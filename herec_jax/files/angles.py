@@ -13,6 +13,7 @@ from ..results import thomson
 from ..results.history import History
 from ..results.quadrature import Integral
 from ..solve import as_arrays, solve
+from ..sources import naming
 from ..universe import background
 from ..universe.cosmology import PARAMETERS, Cosmology
 from ..universe.neutrinos import DECOUPLED
@@ -31,6 +32,8 @@ def varied(fields: Fields) -> dict[str, Any]:
     """Those that have rows."""
 
     def has_rows(name: str, value: Any) -> bool:
+        if name == "sources":
+            return bool(naming.shape(value))
         if name == "neutrinos":
             return np.ndim(getattr(value, "masses", 0)) > 1
         return np.ndim(getattr(value, "alpha", 0) if name not in PARAMETERS else value) > 0

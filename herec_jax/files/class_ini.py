@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from .. import constants as const
+from ..sources import naming
 from ..universe.cosmology import Cosmology
 from ..universe.efficiency import EfficiencyTable
 from ..universe.neutrinos import DECOUPLED, Neutrinos
@@ -168,7 +169,8 @@ def injection(reading: Reading) -> dict[str, Any]:
     ]
     particles = np.any(p_ann) or np.any(fraction * rate) or own
     holes = (file.value(f"PBH_{kind}_fraction", 0.0) for kind in ("evaporation", "accretion"))
-    if not (particles or any(map(np.any, holes)) or reading.given.get("sources")):
+    own += ["sources"] * bool(flags & naming.KINDS.keys() or file.has(*naming.KINDS))
+    if not (own or particles or any(map(np.any, holes)) or reading.given.get("sources")):
         return {}
     if particles and (entry := file.one_of("omega_idm", "f_idm")) and np.any(entry.value):
         raise refusal(entry.where, entry.key, "a second kind of dark matter beside injection")

@@ -4,6 +4,7 @@ import re
 from typing import Any
 
 from ..constants import ELECTRON_VOLT
+from ..sources import naming
 from ..universe.bbn import mass_fraction as mass_fraction
 from ..universe.bbn import nucleon_fraction as nucleon_fraction
 from ..universe.cosmology import PARAMETERS
@@ -45,3 +46,4 @@ _USUAL = {
 SPELLINGS = {
     plain(other): name for name in (*PARAMETERS, "H0") for other in (name, *_USUAL.get(name, ()))
 }
+SOURCE_SPELLINGS = {plain(name): name for name in naming.KINDS}

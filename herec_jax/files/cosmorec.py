@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..settings import Helium, Hydrogen, Settings
+from ..sources import naming
 from ..universe.cosmology import PARAMETERS, Cosmology
 from .assignments import ini_file, read_entries
 from .conventions import omega_from_Omega
@@ -111,7 +112,8 @@ def _cosmology(v: dict[str, float], overrides: dict[str, Any], notes: list[str])
     if isinstance(fields["Yp"], str):
         fields["Yp"] = float(helium_from_bbn(omega_b, fields["N_eff"], fields["T_cmb"]))
         notes.append(f"Yp = {fields['Yp']:.5f} was derived from BBN")
-    cosmology, closure = Cosmology(**fields), 1 - v["Omega_m"] - v["Omega_k"]
+    notes += naming.idle(fields | ({"p_ann": v["f_ann"]} if v["f_ann"] else {}))
+    cosmology, closure = Cosmology(**naming.gathered(fields)), 1 - v["Omega_m"] - v["Omega_k"]
     if v["Omega_Lambda"] > 0 and abs(v["Omega_Lambda"] - closure) > 1e-3:
         notes.append(
             f"Omega_Lambda = {v['Omega_Lambda']:g} does not add up: {closure:.4g} was used"

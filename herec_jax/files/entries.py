@@ -9,7 +9,7 @@ import numpy as np
 
 from ..errors import nearest
 from ..universe.cosmology import PARAMETERS
-from .conventions import SPELLINGS, plain
+from .conventions import SOURCE_SPELLINGS, SPELLINGS, plain
 from .keys import is_off, keys_of, matches, refusal, sounds_physical
 from .text import number, to_number
 
@@ -172,7 +172,7 @@ class File:
                 (unknown if likely else unread).append(entry)
             del self.entries[name]
         if unknown:
-            raise _unknown(unknown, (*SPELLINGS.values(), *keys.used))
+            raise _unknown(unknown, (*SPELLINGS.values(), *SOURCE_SPELLINGS.values(), *keys.used))
         if unread:
             listed = ", ".join(entry.key for entry in unread)
             self.notes.append(f"{unread[0].source} also fixes {listed}, taken for nuisances")

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
+from ..sources import naming
 from ..universe import background
 from ..universe.bbn import bbn_helium
 from ..universe.cosmology import PARAMETERS, Cosmology
@@ -89,4 +90,13 @@ class Reading:
         return f"{self.derived[field]} ({source})" if field in self.derived else source
 
     def sources(self, fields: Mapping[str, Any]) -> dict[str, str]:
-        return {name: self.source(name) for name, value in fields.items() if value is not None}
+        """Of each field, and by its flat name of each number and choice in `sources`."""
+        found = {name: self.source(name) for name, value in fields.items() if value is not None}
+        if "sources" in found:
+            each, whole = Cosmology(sources=fields["sources"]).sources, found.pop("sources")
+            for name in naming.numbers(each) | naming.choices(each):
+                found[name] = self.source(name)
+            if whole != OURS:  # as objects or by CLASS's keys, which then stand for the defaults
+                found = {n: s for n, s in found.items() if n in fields or s != OURS}
+                found["sources"] = whole
+        return found

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..universe.bbn import fitted_helium, mass_fraction
 from ..universe.cosmology import PARAMETERS, Cosmology
-from . import camb_ini, class_ini, class_sources
+from . import camb_ini, class_ini, class_sources, named_sources
 from .angles import Angle, find_h
 from .reading import ANGLES, Reading, helium_from_bbn
 from .relics import massless_density, neutrino_density
@@ -77,7 +77,8 @@ def translate(reading: Reading, h: Any) -> dict[str, Any]:
     fields["omega_cdm"] = _dark_matter(reading, fields)
     fields["Yp"] = _helium(reading, fields)
     fields |= class_sources.sources(reading, fields)
-    return fields | camb_ini.curvature(reading, fields) | camb_ini.annihilation(reading, fields)
+    fields |= camb_ini.curvature(reading, fields) | camb_ini.annihilation(reading, fields)
+    return named_sources.sources(reading, fields)
 
 
 def angle_of(reading: Reading) -> Angle | None:

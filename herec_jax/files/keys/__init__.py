@@ -8,7 +8,7 @@ from functools import cache
 from importlib.resources import files
 from typing import Any, NamedTuple
 
-from ..conventions import SPELLINGS, plain
+from ..conventions import SOURCE_SPELLINGS, SPELLINGS, plain
 from ..text import to_number
 
 _FALSE = ("f", "false", "n", "no", "none", "off")
@@ -60,7 +60,7 @@ class Keys(NamedTuple):
 
     def name(self, key: str) -> str:
         """That by which the readers know a key. A density with a capital O lacks h^2."""
-        name = SPELLINGS.get(plain(key), key)
+        name = SPELLINGS.get(plain(key)) or SOURCE_SPELLINGS.get(plain(key), key)
         name = name.capitalize() if re.fullmatch("Omega_?(b|c|cdm)", key) else name
         return self.names.get(key.lower(), name)
 
@@ -69,7 +69,8 @@ class Keys(NamedTuple):
 
     def reads(self, key: str) -> bool:
         """Under this name or another, or as one of our own."""
-        return self.uses(key) or self.uses(self.name(key)) or plain(self.name(key)) in SPELLINGS
+        is_ours = plain(self.name(key)) in SPELLINGS or plain(key) in SOURCE_SPELLINGS
+        return self.uses(key) or self.uses(self.name(key)) or is_ours
 
     def model(self, key: str) -> Model | None:
         """That which this key switches on."""
