@@ -16,6 +16,7 @@ from ..files.cosmorec import MOST_REDSHIFTS
 from ..files.output import check_writable
 from ..files.text import to_number
 from ..settings import PRESETS, Settings
+from ..sources import naming
 from ..universe import validity
 from ..universe.cosmology import PARAMETERS
 
@@ -99,6 +100,13 @@ def parse(argv: Sequence[str]) -> argparse.Namespace:
         metavar="FILE",
     )
     option(cosmology, "--expansion", "a table of z and H", type=Path, metavar="FILE")
+    sources = parser.add_argument_group("sources")
+    for name, (default, _, _, meaning) in naming.NUMBERS.items():
+        option(sources, f"--{name}", f"{meaning} ({default:.5g})", type=_number, metavar="X")
+    for name, default in naming.CHOICES.items():
+        kind = str if isinstance(default, str) else _number
+        meaning = f"a choice of {naming.KINDS[name].__name__} ({default})"
+        option(sources, f"--{name}", meaning, type=kind, metavar="X")
 
     # argparse takes a value such as -1e-3 for an option, but not after a space.
     argv = [
@@ -123,10 +131,13 @@ def parse(argv: Sequence[str]) -> argparse.Namespace:
 
 
 def flags(args: argparse.Namespace) -> dict[str, Any]:
-    """The fields of `Cosmology` that the options give, but for `expansion`. Yp may be "bbn"."""
+    """The fields of `Cosmology` that the options give, but for `expansion`.
+
+    Yp may be "bbn", and the sources have their flat names.
+    """
     given = {
         name: value
-        for name in (*PARAMETERS, "neutrinos")
+        for name in (*PARAMETERS, *naming.KINDS, "neutrinos")
         if (value := getattr(args, name)) is not None
     }
     return given | ({"efficiency": read_efficiency(args.efficiency)} if args.efficiency else {})

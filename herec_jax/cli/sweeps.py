@@ -15,6 +15,7 @@ from ..files.expansion import check_today
 from ..files.tables import Chain, SweepTable
 from ..files.text import number
 from ..settings import Settings
+from ..sources import naming
 from ..universe import validity
 from ..universe.cosmology import PARAMETERS, Cosmology
 from . import arguments
@@ -61,9 +62,13 @@ def _read(
         raise ValueError(f"no column of {path} that is read sets a parameter")
     if args.expansion and "h" in table.parameters:
         check_today(fields["expansion"], table.parameters["h"], args.expansion)
-    for name in table.parameters.keys() & PARAMETERS.keys():  # a whole column is a wrong unit
-        values = table.parameters[name]
-        if not ((values >= PARAMETERS[name].low) & (values <= PARAMETERS[name].high)).any():
+    sources = table.parameters.get("sources")
+    columns, ranges = (
+        table.parameters | naming.numbers(sources),
+        PARAMETERS | naming.ranges(sources),
+    )
+    for name in columns.keys() & ranges.keys():  # a whole column is a wrong unit
+        if not np.any((columns[name] >= ranges[name].low) & (columns[name] <= ranges[name].high)):
             raise ValueError(_problem(path, table, base, 0))
     return table, chain
 
@@ -90,6 +95,8 @@ def _stored(
 
     if args.error or args.theta_star or not (args.output.exists() or unfinished(args.output)):
         return None
+    if table and "sources" in table.parameters:  # which no earlier release had
+        return None
     readings = earlier_readings(Path(args.words[1]), table, base, args.Yp == "bbn")
     return None if table and begun(table) else next(filter(begun, readings), None)
 
@@ -103,9 +110,8 @@ def run(args: argparse.Namespace) -> None:
     settings, z = arguments.settings(args, Settings()), arguments.redshifts(args)
     if args.expansion:
         fields["expansion"] = read_expansion(args.expansion, args.h, check=False)
-    base = Cosmology(
-        **{name: value for name, value in fields.items() if not isinstance(value, str)}
-    )
+    known = {name: x for name, x in naming.gathered(fields).items() if not isinstance(x, str)}
+    base = Cosmology(**known)
     try:
         arguments.expansion(args)
         table, chain = _read(args, fields, base)

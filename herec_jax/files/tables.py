@@ -9,7 +9,7 @@ import numpy as np
 from ..universe.cosmology import PARAMETERS
 from .angles import TRIAL_H, Angle, Fields, find_h
 from .columns import key_of, open_table
-from .conventions import SPELLINGS, plain
+from .conventions import SOURCE_SPELLINGS, SPELLINGS, plain
 from .delimited import Table
 from .entries import COLUMN
 from .expansion import read_expansion as read_expansion
@@ -72,7 +72,7 @@ class Chain:
         place = "h" if name == "H0" else plain(name)
         was_read = place in file.taken and any(e.key == key for e in file.entries.get(place, ()))
         spelt = plain(key) in SPELLINGS and name not in ("Omega_b", "Omega_cdm", "N_ur", "YpBBN")
-        return was_read and spelt
+        return was_read and (spelt or plain(key) in SOURCE_SPELLINGS)
 
     def table(self, h: np.ndarray | None = None) -> SweepTable:
         """With the fields that neither are given nor have our defaults."""
@@ -81,8 +81,10 @@ class Chain:
             h = np.full(size, TRIAL_H) if self.angle else reading.number("h")
         fields = translate(reading, h)
         for name, source in (sources := reading.sources(fields)).items():
-            value, stated = fields[name], not source.endswith((FLAG, "default"))
-            if name not in PARAMETERS:
+            value, stated = fields.get(name), not source.endswith((FLAG, "default"))
+            if name == "sources" or name not in fields:  # or one of their flat names
+                parameters |= {"sources": fields["sources"]} if stated else {}
+            elif name not in PARAMETERS:
                 parameters |= {} if name in reading.given else {name: value}
             elif stated or np.any(value != reading.given.get(name, PARAMETERS[name].default)):
                 parameters[name] = np.full(size, value, float)
@@ -98,8 +100,8 @@ def read_sweep(
     """A table or chain with one cosmology in each row, under our names or another code's.
 
     Every column is used, kept as a label or as having no effect on the history, or refused by name.
-    Besides a column for each number, `parameters` may hold `neutrinos` or `constants`, whose arrays
-    have a first axis of rows if they vary.
+    Besides a column for each number, `parameters` may hold `neutrinos`, `constants` or `sources`,
+    whose arrays have a first axis of rows if they vary.
 
     Args:
         path: The file. What its sampler keeps beside it is read too.
