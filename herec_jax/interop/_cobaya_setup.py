@@ -11,6 +11,8 @@ from cobaya.log import LoggedError
 
 from ..settings import PRESETS
 from ..solve import solve
+from ..sources import naming
+from ..spectra.result import require_no_drag
 from ..universe.cosmology import PARAMETERS, Cosmology
 from .camb import gates
 from .camb.choice import NO_21CM
@@ -68,12 +70,17 @@ def _as_ours(theory: Any, values: dict[str, Any]) -> dict[str, Any]:
 
 def _check_fixed(theory: Any, fixed: dict[str, Any], varied: set[str]) -> None:
     """Our defaults stand in for whatever is varied."""
-    Cosmology(**fixed)
+    require_no_drag(naming.KINDS[name] for name in varied & naming.KINDS.keys())
+    require_no_drag(Cosmology(**naming.gathered(fixed)).sources)
+    for message in naming.idle(fixed, varied):
+        raise LoggedError(theory.log, "%s.", message)
     if varied & _ZONES:
         fixed = {name: value for name, value in fixed.items() if name not in _ZONES}
-    trial = Cosmology(**fixed)
+    trial = Cosmology(**naming.gathered(fixed))
+    if varied & naming.KINDS.keys():  # our default mass, say, may be one that has no history
+        trial = trial.replace(sources=None)
     is_early = trial.alpha_ratio**2 * trial.m_e_ratio / trial.T_cmb > 1.2 / Cosmology().T_cmb
-    if is_early or fixed.keys() & _NEED_A_SOLVE:
+    if is_early or trial.sources or fixed.keys() & _NEED_A_SOLVE:
         require_working_jax()
         history = solve(trial, PRESETS[theory.settings]())
         if not history.ok:
@@ -83,7 +90,7 @@ def _check_fixed(theory: Any, fixed: dict[str, Any], varied: set[str]) -> None:
 
 def _check_priors(theory: Any, bounds: dict[str, Any]) -> None:
     for name, (low, high) in bounds.items():
-        ours = PARAMETERS[name]
+        ours = (PARAMETERS | naming.NUMBERS)[name]
         text = f"the prior of {name}, from {low:g} to {high:g},"
         limits = f"its range {ours.low:g} to {ours.high:g} ({ours.meaning})"
         if high <= ours.low or low >= ours.high:

@@ -13,6 +13,8 @@ from jaxtyping import Array, Float
 from .. import constants as const
 from ..settings import Settings
 from ..solve import solve
+from ..sources import naming
+from ..spectra.result import require_no_drag
 from ..universe import background
 from ..universe.cosmology import MODELS, PARAMETERS, Cosmology
 
@@ -33,6 +35,7 @@ REDSHIFTS = table_grid(_POINTS)[1]
 
 # Fields of `Cosmology` that ABCMB has no notion of, and which are read from its `params`.
 _OURS = ("A_2s1s", "p_ann", "decay_fraction", "decay_rate", "clumping", "delta_1", "delta_2", "f_2")
+_OURS += ("sources", *naming.KINDS)
 _CONSTANTS = ("alpha_ratio", "m_e_ratio")
 _ABCMBS_OWN = ("omega_b", "omega_cdm", "h")
 
@@ -68,8 +71,9 @@ class RecModel(eqx.Module):
             omega_cdm=params["omega_cdm"],
             T_cmb=inputs.TCMB_arr[-1] / kB,
             expansion=(jnp.expm1(-inputs.lna_grid), inputs.H_arr / const.KM_S_MPC),
-            **{name: params[name] for name in _OURS if name in params},
+            **naming.gathered({name: params[name] for name in _OURS if name in params}),
         )
+        require_no_drag(cosmology.sources)
         density = inputs.nH_arr[-1] / background.hydrogen_density(cosmology)
         history = solve(cosmology.replace(omega_b=cosmology.omega_b * density), self.settings)
         z = jax.lax.optimization_barrier(REDSHIFTS)

@@ -1,10 +1,13 @@
 """What goes into the CMB's spectra besides a history, and what comes out."""
 
+from collections.abc import Iterable
+
 import equinox as eqx
 import numpy as np
 from jaxtyping import Array, ArrayLike, Bool, Float, Int
 
 from ..results.history import History
+from ..universe.source import Source
 
 HIGHEST_ELL = 8501
 NAMES = ("TT", "TE", "EE", "BB", "PP")
@@ -43,10 +46,20 @@ class Spectra(eqx.Module):
         return np.arange(self.TT.shape[-1])
 
 
+def require_no_drag(sources: Iterable[Source | type[Source]] | None) -> None:
+    """Raise ValueError for a source that acts on the perturbations by more than its ionization."""
+    for source in (source for source in sources or () if source.moves_perturbations):
+        raise ValueError(
+            f"the source {source.name!r} also acts on the perturbations, which the history cannot "
+            "tell a Boltzmann code: it has x_e and T_m from solve, and no spectra here"
+        )
+
+
 def require_known_perturbations(history: History) -> None:
     """Raise ValueError unless the history is all that sets this universe apart from CAMB's."""
     if not isinstance(history, History):
         raise ValueError(f"expected the History that solve returns, not {type(history).__name__}")
+    require_no_drag(history.cosmology.sources)
     if history.reionization is not None:
         raise ValueError("the spectra add reionization from tau: give the history without it")
     if history.cosmology.expansion is not None:

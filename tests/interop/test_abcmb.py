@@ -59,6 +59,8 @@ def test_our_fields_are_used_or_refused(model):
     assert_allclose(
         x_e, hr.solve(hr.Cosmology(omega_cdm=0.15, p_ann=1e-27, m_nu=0)).x_e(Z), rtol=5e-5
     )
+    with pytest.raises(ValueError, match="also acts on the perturbations"):
+        as_abcmb_sees_it(model, parameters(model) | {"scattering_cross_section": 1e-42})
     for name in ("m_e_ratio", "Yp", "N_eff"):
         with pytest.raises(ValueError, match=name):
             as_abcmb_sees_it(model, parameters(model) | {name: 1.0})

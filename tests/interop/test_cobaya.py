@@ -104,6 +104,11 @@ def test_the_acoustic_scale_is_as_asked_with_early_dark_energy(fixed_in):
         ({"efficiency": "f_eff.dat"}, {}, "efficiency is 'f_eff.dat'"),
         ({"deposition": "mine.heating"}, {}, "deposition must be callable"),
         ({"constants": lambda: 1.0}, {}, "argument"),
+        ({"scattering_cross_section": 1e-42}, {}, "also acts on the perturbations"),
+        ({}, {"scattering_mass": {"prior": {"min": 1, "max": 2}}}, "acts on the perturbations"),
+        ({}, {"disk_mass": {"prior": {"min": 1, "max": 9}}}, "nothing while disk_fraction is 0"),
+        ({}, {"disk_fraction": {"prior": {"min": 2, "max": 3}}}, "disk_fraction.*lies outside"),
+        ({"magnetic_heating": "all"}, {"magnetic_strength": 1}, "'all' is not one of"),
         ({"Do21cm": True}, {}, "Do21cm"),
         ({"Recomb.fdm": 1e-24}, {}, "fdm is not read"),
     ],
@@ -111,6 +116,20 @@ def test_the_acoustic_scale_is_as_asked_with_early_dark_energy(fixed_in):
 def test_a_mistake_is_an_error_at_set_up(extra_args, params, cause):
     with pytest.raises(cobaya.log.LoggedError, match=cause):
         cobaya.get_model(changed(extra_args, params))
+
+
+@pytest.mark.slow
+def test_a_source_is_sampled():
+    sampled = {"magnetic_strength": {"prior": {"min": 0, "max": 3}}, "magnetic_index": -2.5}
+    options = {"magnetic_heating": "ambipolar"}
+    chain = cobaya.get_model(changed(options, sampled, ["m_e_ratio"], settings="fast"))
+    chain.add_requirements({"CAMBdata": None})
+    for strength in (1.0, 2.0):
+        assert np.isfinite(chain.logpost({"ombh2": 0.0224, "magnetic_strength": strength}))
+        results = chain.provider.get_CAMBdata()
+        (fields,) = results.history.cosmology.sources
+        assert (fields.strength, fields.index, fields.heating) == (strength, -2.5, "ambipolar")
+        assert_allclose(read_back(results, [200.0])[1], results.history.T_m(200.0), rtol=1e-5)
 
 
 def test_an_unknown_camb_is_an_error_at_set_up(monkeypatch):

@@ -15,6 +15,8 @@ import camb
 import numpy as np
 from camb.baseconfig import camblib
 
+from ...sources import naming
+from ...spectra.result import require_no_drag
 from . import choice
 from .acoustic_scale import with_our_history
 from .layout import calc_of, layout, unusable
@@ -158,6 +160,7 @@ def prepare() -> None:
 
 def carry(params: Any, recipe: Recipe) -> Any:
     """Mark `params`, so that any run of them or of their copies solves for our history."""
+    require_no_drag(naming.sources_in(recipe.fields))
     prepare()
     return install_new(params, recipe)
 

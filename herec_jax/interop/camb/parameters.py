@@ -1,6 +1,7 @@
 """CAMB's parameters as a `Cosmology`, and its history."""
 
 import os
+import warnings
 from typing import Any
 
 import camb
@@ -14,15 +15,16 @@ from ...files.relics import camb_neutrinos, with_densities_quickly
 from ...results.history import History
 from ...settings import Settings
 from ...solve import solve
+from ...sources import naming
 from ...universe.cosmology import PARAMETERS, Cosmology
 from .model import Recipe, recipe_of, without_history
 
 # The fields that CAMB lacks.
 OWN_NUMBERS = (
     "A_2s1s", "alpha_ratio", "m_e_ratio", "p_ann", "clumping", "delta_1", "delta_2", "f_2",
-    "decay_fraction", "decay_rate",
+    "decay_fraction", "decay_rate", *naming.NUMBERS,
 )  # fmt: skip
-OWN_FIELDS = (*OWN_NUMBERS, "deposition", "efficiency", "constants")
+OWN_FIELDS = (*OWN_NUMBERS, "deposition", "efficiency", "constants", "sources", *naming.CHOICES)
 
 _Z = np.expm1(np.linspace(0, np.log(1e9), 1000))
 _forked_from_jax = False
@@ -74,7 +76,7 @@ def recipe_for(params: Any, settings: Settings | None, fields: dict[str, Any]) -
     if getattr(params.Recomb, "fdm", 0):
         raise ValueError("CosmoRec's fdm is not read: set it to 0, and give p_ann")
     if fields:
-        Cosmology(**fields)  # refuses a value out of range
+        Cosmology(**naming.gathered(fields))  # refuses a value out of range
     carried = recipe_of(params) or Recipe(Settings(), {})
     return Recipe(carried.settings if settings is None else settings, carried.fields | fields)
 
@@ -91,6 +93,8 @@ def from_camb(params: Any, **fields: Any) -> Cosmology:
     vary the parameters behind H(z) afterwards, set `expansion=None` with `Cosmology.replace`.
     """
     fields = recipe_for(params, None, fields).fields
+    for message in naming.idle(fields):
+        warnings.warn(message, stacklevel=2)
     late = {
         "w0": getattr(params.DarkEnergy, "w", -1.0),
         "wa": getattr(params.DarkEnergy, "wa", 0.0),
@@ -106,7 +110,7 @@ def from_camb(params: Any, **fields: Any) -> Cosmology:
         expansion=(_Z, expansion_rate(params, _Z)),
         **{k: v for k, v in late.items() if PARAMETERS[k].low <= v <= PARAMETERS[k].high},
         **_relics(params),
-        **fields,
+        **naming.gathered(fields),
     )
 
 

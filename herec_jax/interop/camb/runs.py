@@ -52,7 +52,8 @@ def get_results(params: Any, settings: Settings | None = None, **fields: Any) ->
     Args:
         params: A `camb.CAMBparams`, or a dict for `set_params`.
         settings: Our physics and grids, if not those that `params` carries or the default.
-        fields: Those of `Cosmology` that CAMB lacks, such as `m_e_ratio`, `p_ann` and `clumping`.
+        fields: Those of `Cosmology` that CAMB lacks, such as `m_e_ratio`, `p_ann` and `sources`,
+            and the flat names of the built-in sources, such as `disk_fraction`.
     """
     return _run(camb.get_results, params, settings, fields)
 

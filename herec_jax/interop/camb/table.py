@@ -9,7 +9,9 @@ from jaxtyping import Array, Float
 
 from ...compilation import compiled
 from ...results.history import History
+from ...spectra.result import require_no_drag
 from ...universe import background
+from ...universe.injection import has_source
 from .grid import FEW, POINTS, Z, refinement
 from .roughness import smoothed, without_faint_ripple
 
@@ -52,6 +54,7 @@ def tabulate(history: Any) -> Table:
         raise ValueError(f"a history needs x_e(z) and T_m(z), which {type(history).__name__} lacks")
     x_e, T_m = _positive("x_e", history.x_e(Z.copy())), _positive("T_m", history.T_m(Z.copy()))
     if isinstance(history, History):
+        require_no_drag(history.cosmology.sources)
         if history.reionization is not None:
             raise ValueError("CAMB adds its own reionization: give it the history without")
         if not history.changes:
@@ -85,6 +88,8 @@ def tabulate_solved(history: History) -> Table:
 
     Nothing in that is finer than the solver's steps, and all of `Z` would cost more than the solve.
     """
+    if has_source(history.cosmology):  # its steps are as fine as the source needs
+        return tabulate(history)
     few = jax.tree.map(np.asarray, _samples(history, FEW))
     _require_bare_helium(few.x_e[0], few.helium_abundance)
     x_e = _positive("x_e", refinement() @ (few.x_e * few.thomson_ratio))
