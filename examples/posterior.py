@@ -3,6 +3,7 @@
     python examples/posterior.py --output chains/lcdm
     python examples/posterior.py --free m_e_ratio Yp --bao --output chains/m_e
     python examples/posterior.py --free decay_fraction=0:1e-10 --fix decay_rate=1e-14
+    python examples/posterior.py --free disk_fraction --fix disk_mass=30 disk_electron_heating=0.1
     python examples/posterior.py --amplitudes 7
 
 It needs the `inference` extra, and the `camb` extra unless you give --exact 0.
@@ -22,21 +23,22 @@ import numpy as np  # noqa: E402
 from numpyro.distributions import Normal, Uniform  # noqa: E402
 
 from herec_jax.inference import ACT, PRIORS  # noqa: E402
+from herec_jax.sources.naming import CHOICES, NUMBERS  # noqa: E402
 
 
 def free_field(text):
     name, _, limits = text.partition("=")
-    if name not in PRIORS:
+    if name not in PRIORS | NUMBERS:
         raise argparse.ArgumentTypeError(f"{name} is not one of {', '.join(PRIORS)}")
     if not limits:
-        return name, PRIORS[name]
+        return name, PRIORS.get(name)  # ACT says why one has none
     low, high = map(float, limits.split(":"))
     return name, Uniform(low, high)
 
 
 def fixed_field(text):
     name, value = text.split("=")
-    return name, float(value)
+    return name, value if isinstance(CHOICES.get(name), str) else float(value)
 
 
 def free_form(count):

@@ -6,15 +6,16 @@ from typing import Any
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
-from numpyro.distributions import Distribution, Uniform
+from numpyro.distributions import Distribution, LogUniform, Uniform
 
 from ..analysis.angle import h_for_theta_star
 from ..interop.candl import Likelihood
 from ..results.history import History
 from ..settings import Settings
 from ..solve import solve
+from ..sources import naming
 from ..spectra.fitted import cmb_spectra
-from ..spectra.result import Spectra
+from ..spectra.result import Spectra, require_no_drag
 from ..universe.bbn import bbn_helium
 from ..universe.cosmology import PARAMETERS, Cosmology
 from .desi import desi_dr2
@@ -40,13 +41,29 @@ _RANGES = {
     "alpha_ratio": (0.977, 1.023), "A_2s1s": (6.3, 10.2), "p_ann": (0.0, 1.5e-27),
     "m_nu": (0.0, 0.45), "Omega_k": (-0.018, 0.018), "w0": (-1.25, -0.6), "wa": (-1.4, 0.5),
     "clumping": (0.0, 0.9), "decay_rate": (0.0, 8e-26),
+    "halos_boost": (0.0, 1e9), "halos_redshift": (10.0, 40.0),
+    "evaporation_fraction": (0.0, 3e-3), "evaporation_mass": (1e16, 1e17),
+    "spherical_fraction": (0.0, 1.0), "spherical_mass": (1.0, 100.0), "spherical_speed": (20, 40),
+    "disk_fraction": (0.0, 3e-3), "disk_mass": (1.0, 100.0), "disk_eigenvalue": (1e-3, 0.01),
+    "magnetic_strength": (0.0, 2.0), "magnetic_index": (-2.99, -2.5),
 }  # fmt: skip
+_NUMBERS = PARAMETERS | {
+    name: parameter
+    for name, parameter in naming.NUMBERS.items()
+    if not naming.KINDS[name].moves_perturbations
+}
 PRIORS: dict[str, Distribution] = {
-    name: Uniform(*_RANGES.get(name, (parameter.low, parameter.high)))
-    for name, parameter in PARAMETERS.items()
+    name: (LogUniform if name.endswith("_mass") else Uniform)(
+        *_RANGES.get(name, (parameter.low, parameter.high))
+    )
+    for name, parameter in _NUMBERS.items()
     if name not in _SET_BY_STANDARD
 }
-"""A flat prior for each field of `Cosmology` that may be freed, within the fit of the spectra."""
+"""A prior for each number that may be freed, within the fit of the spectra.
+
+They are flat, for a black hole's mass in its logarithm. That of a source's strength is for the
+defaults of its other numbers, and that of `halos_boost` for p_ann = 1e-28.
+"""
 
 
 class ACT:
@@ -56,9 +73,10 @@ class ACT:
     are flat, and tau = 0.051 ± 0.006 counts as a datum. Yp follows BBN unless you set it.
 
     Args:
-        free: A NumPyro prior for each further parameter. One named as a field of `Cosmology` sets
-            that field.
-        fields: From the dict of all parameters to further fields, such as `deposition`.
+        free: A NumPyro prior for each further parameter. One named as a field of `Cosmology`, or
+            as one of a built-in source such as `disk_fraction`, sets that field.
+        fields: From the dict of all parameters to further fields, such as `deposition`, or
+            `disk_mass`.
         change: From that dict to an argument for `History.perturbed`. The angle that is sampled is
             then that before the change.
         bao: Whether to add DESI DR2.
@@ -74,6 +92,7 @@ class ACT:
         free = dict(free or {})
         for name in free.keys() & set(_SET_BY_STANDARD):
             raise ValueError(f"{name} is free already, through theta_star_100, ombh2 and omch2")
+        require_no_drag(naming.KINDS[name] for name in free.keys() & naming.KINDS.keys())
         if not (fields or change) and (idle := free.keys() - PRIORS.keys() - _STANDARD.keys()):
             raise ValueError(
                 f"{sorted(idle)} are not fields of Cosmology: give `fields` or `change`"
@@ -90,7 +109,7 @@ class ACT:
     @property
     def start(self) -> dict[str, float]:
         """Near the standard model, as far as the priors allow."""
-        usual = {name: parameter.default for name, parameter in PARAMETERS.items()}
+        usual = {name: parameter.default for name, parameter in _NUMBERS.items()}
         usual |= {name: start for name, (_, start, _) in _STANDARD.items()}
         point = {}
         for name, prior in self.priors.items():
@@ -112,7 +131,11 @@ class ACT:
         own = dict(self.fields(point)) if self.fields else {}
         if twice := own.keys() & {*given, *_SET_BY_STANDARD}:
             raise ValueError(f"`fields` sets {sorted(twice)}, which the parameters set already")
-        cosmology = Cosmology(omega_b=point["ombh2"], omega_cdm=point["omch2"], **given, **own)
+        for message in naming.idle(own, free=given):
+            raise ValueError(f"{message}: free that too, or fix it at another value")
+        fields = naming.gathered(given | own)
+        cosmology = Cosmology(omega_b=point["ombh2"], omega_cdm=point["omch2"], **fields)
+        require_no_drag(cosmology.sources)
         if "Yp" not in given | own:
             baryons = cosmology.omega_b * (PARAMETERS["T_cmb"].default / cosmology.T_cmb) ** 3
             cosmology = cosmology.replace(Yp=bbn_helium(baryons, cosmology.N_eff))

@@ -11,7 +11,7 @@ from peers import camb_params
 from scipy.stats import truncnorm
 
 import herec_jax as hr
-from herec_jax.inference import ACT, desi_dr2, sample
+from herec_jax.inference import ACT, PRIORS, desi_dr2, sample
 from herec_jax.interop.candl import Likelihood
 
 
@@ -69,5 +69,10 @@ def test_mistakes_are_named():
         ACT({"me": Uniform(0.9, 1.1)})
     with pytest.raises(ValueError, match="h is free already"):
         ACT({"h": Uniform(0.5, 0.9)})
+    with pytest.raises(ValueError, match="'scattering' also acts on the perturbations"):
+        ACT({"scattering_cross_section": Uniform(0, 1e-41)})
+    model = ACT({"disk_mass": PRIORS["disk_mass"]})
+    with pytest.raises(ValueError, match="disk_mass does nothing while disk_fraction is 0"):
+        model.history(model.start)
     with pytest.raises(ValueError, match="NumPyro distribution"):
         sample(lambda point: (point["a"], {}), {"a": (0, 1)})
