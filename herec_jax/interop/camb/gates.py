@@ -15,6 +15,8 @@ import camb
 import numpy as np
 from camb.baseconfig import camblib
 
+from ...sources import naming
+from ...spectra.result import require_no_drag
 from . import choice
 from .acoustic_scale import with_our_history
 from .layout import calc_of, layout, unusable
@@ -23,7 +25,7 @@ from .model import (
     Source,
     Tabulated,
     blank,
-    install,
+    install_new,
     keep,
     model_of,
     recipe_of,
@@ -31,7 +33,7 @@ from .model import (
     tabulated,
     temporary,
 )
-from .roughness import shorten_steps
+from .roughness import longest_step, shorten_steps
 from .table import tabulate
 
 CAMBdata: Any = camb.CAMBdata  # their fields and methods are made at run time
@@ -48,7 +50,7 @@ def _gate(call: Callable[[Any, Any], Any], results: Any, params: Any) -> Any:
 
 def _resolve(params: Any) -> None:
     if model := model_of(params):
-        shorten_steps(params, calc_of(model).longest_step)
+        shorten_steps(params, longest_step(calc_of(model).column("x_e")))
 
 
 def _routine(stock: Callable, has_spectra: bool = False) -> Callable:
@@ -158,8 +160,9 @@ def prepare() -> None:
 
 def carry(params: Any, recipe: Recipe) -> Any:
     """Mark `params`, so that any run of them or of their copies solves for our history."""
+    require_no_drag(naming.sources_in(recipe.fields))
     prepare()
-    return install(params, tabulated(recipe))
+    return install_new(params, recipe)
 
 
 def unpickled(source: Source) -> Tabulated:

@@ -1,7 +1,7 @@
 """CAMB's parameters as a `Cosmology`, and its history."""
 
 import os
-from functools import lru_cache
+import warnings
 from typing import Any
 
 import camb
@@ -11,22 +11,22 @@ from camb.constants import m_H
 from ... import constants as const
 from ...compilation import has_started
 from ...errors import unknown
-from ...files.relics import camb_neutrinos
+from ...files.relics import camb_neutrinos, with_densities_quickly
 from ...results.history import History
 from ...settings import Settings
 from ...solve import solve
+from ...sources import naming
 from ...universe.cosmology import PARAMETERS, Cosmology
 from .model import Recipe, recipe_of, without_history
 
 # The fields that CAMB lacks.
 OWN_NUMBERS = (
     "A_2s1s", "alpha_ratio", "m_e_ratio", "p_ann", "clumping", "delta_1", "delta_2", "f_2",
-    "decay_fraction", "decay_rate",
+    "decay_fraction", "decay_rate", *naming.NUMBERS,
 )  # fmt: skip
-OWN_FIELDS = (*OWN_NUMBERS, "deposition", "efficiency", "constants")
+OWN_FIELDS = (*OWN_NUMBERS, "deposition", "efficiency", "constants", "sources", *naming.CHOICES)
 
 _Z = np.expm1(np.linspace(0, np.log(1e9), 1000))
-_neutrinos = lru_cache(maxsize=8)(camb_neutrinos)
 _forked_from_jax = False
 
 
@@ -58,9 +58,10 @@ def _relics(params: Any) -> dict[str, Any]:
         )
     )
     degeneracies = None if params.share_delta_neff else degeneracies
-    fields = _neutrinos(
-        params.omnuh2, params.num_nu_massless, numbers, degeneracies, fractions, params.TCMB
-    )
+    fields = camb_neutrinos(
+        params.omnuh2, params.num_nu_massless, numbers, degeneracies, fractions, params.TCMB,
+        search=with_densities_quickly,
+    )  # fmt: skip
     return fields | {"m_nu": round(fields["m_nu"], 4)}
 
 
@@ -74,7 +75,8 @@ def recipe_for(params: Any, settings: Settings | None, fields: dict[str, Any]) -
         raise ValueError(f"expected a camb.CAMBparams, not {type(params).__name__}")
     if getattr(params.Recomb, "fdm", 0):
         raise ValueError("CosmoRec's fdm is not read: set it to 0, and give p_ann")
-    Cosmology(**fields)  # refuses a value out of range
+    if fields:
+        Cosmology(**naming.gathered(fields))  # refuses a value out of range
     carried = recipe_of(params) or Recipe(Settings(), {})
     return Recipe(carried.settings if settings is None else settings, carried.fields | fields)
 
@@ -91,6 +93,8 @@ def from_camb(params: Any, **fields: Any) -> Cosmology:
     vary the parameters behind H(z) afterwards, set `expansion=None` with `Cosmology.replace`.
     """
     fields = recipe_for(params, None, fields).fields
+    for message in naming.idle(fields):
+        warnings.warn(message, stacklevel=2)
     late = {
         "w0": getattr(params.DarkEnergy, "w", -1.0),
         "wa": getattr(params.DarkEnergy, "wa", 0.0),
@@ -106,7 +110,7 @@ def from_camb(params: Any, **fields: Any) -> Cosmology:
         expansion=(_Z, expansion_rate(params, _Z)),
         **{k: v for k, v in late.items() if PARAMETERS[k].low <= v <= PARAMETERS[k].high},
         **_relics(params),
-        **fields,
+        **naming.gathered(fields),
     )
 
 
