@@ -4,8 +4,12 @@ from typing import Any, ClassVar
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array
+import numpy as np
+from jaxtyping import Array, Float
 
+from herec_kernels import hermite
+
+from .. import constants as const
 from ..universe import background
 from ..universe.cosmology import Cosmology
 from ..universe.parameter import Parameter
@@ -14,6 +18,7 @@ from . import hawking
 from .flow import dark_matter_energy
 
 _SPREAD = 0.005  # of the final burst, over the lifetime
+_STRETCH = np.linspace(0, 20, 101)  # ln(1 + z)
 
 
 def _log_softplus(x: Array) -> Array:
@@ -41,10 +46,32 @@ class EvaporatingBlackHoles(Source):
     fraction: Any = parameters["fraction"].default
     mass: Any = parameters["mass"].default
 
+    def prepared(self, cosmology: Cosmology) -> Source:
+        z, lifetime = np.expm1(_STRETCH), hawking.lifetime(self.mass)
+        age, hubble = background.age(cosmology, z), const.KM_S_MPC * background.hubble(cosmology, z)
+        return _Ageing(
+            holes=self, lifetime=lifetime, log_age=jnp.log(age), slopes=-1 / (hubble * age)
+        )
+
     def effect(self, cosmology: Cosmology, gas: Surroundings, own: Own) -> Effect:
-        lifetime = hawking.lifetime(self.mass)
-        left = (1 - background.age(cosmology, gas.z) / lifetime) / _SPREAD
-        log_eased = jnp.log(_SPREAD * lifetime) + _log_softplus(left)
+        return self.prepared(cosmology).effect(cosmology, gas, own)
+
+
+class _Ageing(Source):
+    """The holes, with the age of one universe at each of `_STRETCH`."""
+
+    name: ClassVar[str] = EvaporatingBlackHoles.name
+    parameters: ClassVar[dict[str, Parameter]] = {}
+
+    holes: EvaporatingBlackHoles
+    lifetime: Float[Array, ""]  # s
+    log_age: Float[Array, " node"]
+    slopes: Float[Array, " node"]
+
+    def effect(self, cosmology: Cosmology, gas: Surroundings, own: Own) -> Effect:
+        age = jnp.exp(hermite(jnp.log1p(gas.z), _STRETCH, self.log_age, self.slopes))
+        left = (1 - age / self.lifetime) / _SPREAD
+        log_eased = jnp.log(_SPREAD * self.lifetime) + _log_softplus(left)
         loss = jnp.exp(hawking.log_power(log_eased) + jax.nn.log_sigmoid(left))
-        holes = self.fraction * dark_matter_energy(cosmology, gas.z)
-        return Effect(injected=holes * loss / self.mass)
+        energy = self.holes.fraction * dark_matter_energy(cosmology, gas.z)
+        return Effect(injected=energy * loss / self.holes.mass)
