@@ -24,7 +24,7 @@ _ADIABATIC, _ISOTHERMAL = 0.6**1.5 / 4, np.exp(1.5) / 4  # the accretion rate ov
 # The power of (1 + x_e) / 2 by which ionizing the infalling gas changes its final temperature.
 _IONIZATION = {"collisions": 7, "photons": -1}
 # Speeds over their rms. They are even in the logarithm, since the slowest holes are the brightest.
-_SPEEDS = np.geomspace(0.004, 3.0, 24)
+_SPEEDS = np.geomspace(0.004, 2.8, 16)
 _MAXWELL = _SPEEDS**3 * np.exp(-1.5 * _SPEEDS**2)
 
 
