@@ -130,16 +130,22 @@ class Settings(_Options):
         helium: The physics of helium.
         hydrogen: The physics of hydrogen.
         resolution: Scales the number of frequency cells and of time steps, from 0.4 to 4.
+        corrected: `Settings()` and `Settings.fast()` solve on coarser grids than `resolution` says,
+            and take off a fit of their difference from `Settings.reference()`. False gives the
+            plain solve, which every other choice of physics or resolution always gets: so use it
+            as the baseline in a study of one effect.
     """
 
     helium: Helium = Helium()
     hydrogen: Hydrogen = Hydrogen()
     resolution: float = 1.0
+    corrected: bool = True
 
     def __post_init__(self) -> None:
         for name, kind in (("helium", Helium), ("hydrogen", Hydrogen)):
             if not isinstance(getattr(self, name), kind):
                 raise ValueError(f"Settings.{name} must be a herec_jax.{kind.__name__}")
+        self._choose(corrected=bool)
         low, high = RESOLUTION_RANGE
         if not (isinstance(self.resolution, Real) and low <= float(self.resolution) <= high):
             raise ValueError(f"resolution = {self.resolution!r} is outside {low:g} to {high:g}")
@@ -147,7 +153,7 @@ class Settings(_Options):
 
     @classmethod
     def fast(cls) -> "Settings":
-        """The cheapest settings within 3e-4 in x_e of `reference`."""
+        """Fewer shells, steps and cells, within 3e-4 in x_e of `reference`."""
         return cls(
             Helium(shells=3, electron_scattering="none"),
             Hydrogen(shells=4, electron_scattering="none"),

@@ -11,6 +11,8 @@ from jax.core import Tracer
 from jaxtyping import Array
 
 from .compilation import compiled, is_traced, row_by_row
+from .correction.table import corrected_stages
+from .correction.variables import followed_by_coarse_steps, variables
 from .evolution.evolve import evolve, evolve_hydrogen_alone
 from .evolution.gas import Gas
 from .results.history import History, Zone
@@ -36,11 +38,15 @@ def _zone(
     tables: Stages, cosmology: Cosmology, physics: Physics, volume: Array, overdensity: Array
 ) -> Zone:
     gas = Gas(cosmology, overdensity, physics.decay)
-    if not (physics.helium or has_source(cosmology)):
-        return Zone.of(evolve_hydrogen_alone(tables, gas), volume, overdensity)
-    solution = evolve(tables, gas)
-    zone = Zone.of(solution.tracks, volume, overdensity)
-    return zone if solution.late is None else zone._replace(faults=faults(solution.late, gas))
+    if has_source(cosmology):
+        solution = evolve(tables, gas)
+        assert solution.late is not None
+        zone = Zone.of(solution.tracks, volume, overdensity)
+        return zone._replace(faults=faults(solution.late, gas))
+    tracks = evolve(tables, gas).tracks if physics.helium else evolve_hydrogen_alone(tables, gas)
+    if tables.correction is not None:
+        tracks = tables.correction.applied(tracks, variables(gas))
+    return Zone.of(tracks, volume, overdensity)
 
 
 def _uniform(tables: Stages, cosmology: Cosmology, physics: Physics) -> Zone:
@@ -67,6 +73,8 @@ def solve_with(
     cosmology: Cosmology, settings: Settings, tables: Stages, physics: Physics
 ) -> History:
     given, (cosmology, good) = cosmology, validity.sanitize(cosmology)
+    if tables.correction is not None:
+        cosmology, good = followed_by_coarse_steps(cosmology, good)
     if physics.clumping:
         matter = clumping.zones_matter(given.clumping, given.delta_2)
         zones = _clumped(tables, cosmology, physics, matter)
@@ -88,6 +96,11 @@ def solve_uniform(cosmology: Cosmology, settings: Settings, tables: Stages) -> H
 def solve_zones(cosmology: Cosmology, settings: Settings, tables: Stages) -> History:
     """The history of any universe."""
     return solve_with(cosmology, settings, tables, Physics(clumping=True, decay=True))
+
+
+def tables_for(settings: Settings, with_source: bool) -> Stages:
+    """The correction knows nothing of a source, which therefore gets the plain grids."""
+    return stages(settings) if with_source else corrected_stages(settings)
 
 
 def is_uniform(cosmology: Cosmology) -> bool:
@@ -151,9 +164,12 @@ def solve(cosmology: Cosmology, settings: Settings = Settings()) -> History:
     Concrete bad input raises ValueError. Traced bad input gives `ok == False` and NaN.
     """
     cosmology = one_cosmology(cosmology)
-    history = solve_with(cosmology, settings, stages(settings), physics_of(cosmology))
+    tables, physics = tables_for(settings, has_source(cosmology)), physics_of(cosmology)
+    history = solve_with(cosmology, settings, tables, physics)
     if not is_traced((cosmology, history.ok)) and not history.ok:
         validity.explain(cosmology)
+        if tables.correction is not None:  # the coarse steps have failed
+            history = solve_with(cosmology, settings, stages(settings), physics)
         if history.zones.faults is not None:
             history.zones.faults.explain()
     return history

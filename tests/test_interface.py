@@ -99,7 +99,7 @@ def imports(path):
 
 def test_imports_point_one_way():
     layers = "inference cli interop batch files analysis equations radiation solve results"
-    layers = [*layers.split(), "evolution", "sources", "universe", "tables", "atoms"]
+    layers = [*layers.split(), "correction", "evolution", "sources", "universe", "tables", "atoms"]
     for path in (ROOT / "kernels").rglob("*.py"):
         assert "herec_jax" not in set(imports(path))
     for path in (ROOT / "herec_jax").rglob("*.py"):

@@ -20,7 +20,7 @@ from ..compilation import compiled, is_traced
 from ..results.distances import distance, horizon
 from ..results.history import History, electrons
 from ..settings import Settings
-from ..solve import Physics, one_cosmology, physics_of, solve, solve_with
+from ..solve import Physics, one_cosmology, physics_of, solve, solve_with, tables_for
 from ..tables.stages import Stages, stages
 from ..universe import background, validity
 from ..universe.cosmology import PARAMETERS, Cosmology
@@ -155,9 +155,10 @@ def h_for_theta_star(
     if theta.ndim:
         raise ValueError(f"theta_star has shape {theta.shape}: use jax.vmap")
     physics = physics_of(cosmology)._replace(helium=_may_be_early(cosmology))
-    h = _h(theta, cosmology, settings, stages(settings), physics, _is_late(cosmology, physics))
+    tables = tables_for(settings, has_source(cosmology))
+    h = _h(theta, cosmology, settings, tables, physics, _is_late(cosmology, physics))
     if not is_traced(h) and jnp.isnan(h) and theta < 0.5:  # again, with no short cuts
-        h = _h(theta, cosmology, settings, stages(settings), physics_of(cosmology), False)
+        h = _h(theta, cosmology, settings, tables, physics_of(cosmology), False)
     if not is_traced(h) and jnp.isnan(h):
         solve(cosmology.replace(h=0.68), settings)  # raises if the fault lies elsewhere
         hint = f"; did you mean {theta / 100:g}?" if 0.5 < theta < 2 else ""

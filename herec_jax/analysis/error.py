@@ -6,6 +6,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
+from ..correction.table import preset_of
 from ..evolution.gas import Gas
 from ..settings import RESOLUTION_RANGE, Settings
 from ..solve import solve
@@ -23,7 +24,9 @@ ERAS = {
 def _yardstick(settings: Settings) -> Settings:
     """All the physics, on grids that are finer by two, or as different as they can be."""
     reference, finest = Settings.reference(), RESOLUTION_RANGE[1]
-    resolution = max(reference.resolution, min(2 * settings.resolution, finest))
+    # The default is fitted to the reference, and so shares its error.
+    reached = reference.resolution if preset_of(settings) == "default" else settings.resolution
+    resolution = max(reference.resolution, min(2 * reached, finest))
     helium = replace(reference.helium, he_ii="transfer")
     return Settings(helium, reference.hydrogen, resolution if settings.resolution < 3 else 2.0)
 
@@ -33,7 +36,7 @@ def estimate_error(cosmology: Cosmology, settings: Settings = Settings()) -> dic
 
     The eras are "helium_ion" (He III), "helium", "hydrogen" and "freeze_out". The error is measured
     against a second solve, with all the physics of `Settings.reference()`, the transfer of He II's
-    photons and finer grids, which takes about ten times as long. It leaves out what both share: the
+    photons and finer grids, which takes up to half a second. It leaves out what both share: the
     atomic data, and the difference from other codes.
     """
     history, finer = solve(cosmology, settings), solve(cosmology, _yardstick(settings))

@@ -17,11 +17,12 @@ from tqdm.auto import tqdm
 from ..compilation import compiled, inside_jit, is_traced
 from ..results.history import History
 from ..settings import Settings
-from ..solve import Physics, as_arrays, physics_of, solve_with
+from ..solve import Physics, as_arrays, physics_of, solve_with, tables_for
 from ..sources import naming
 from ..tables.stages import Stages, stages
 from ..universe import validity
 from ..universe.cosmology import PARAMETERS, Cosmology
+from ..universe.injection import has_source
 from .layout import Layout, affordable, device_memory, even_share, layout, row_bytes
 
 LARGEST_BATCH = 2_000_000
@@ -97,8 +98,8 @@ def _place(tree: Any, mesh: Mesh, *axes: str) -> Any:
 
 
 @lru_cache(maxsize=4)
-def _placed_tables(mesh: Mesh, settings: Settings) -> Stages:
-    return _place(stages(settings), mesh)
+def _placed_tables(mesh: Mesh, settings: Settings, with_source: bool) -> Stages:
+    return _place(tables_for(settings, with_source), mesh)
 
 
 def _spread(
@@ -108,7 +109,7 @@ def _spread(
     """Chunk by chunk, each split over all devices."""
     size, chunk = len(next(iter(varied.values()))), plan.rows * jax.device_count()
     mesh = Mesh(np.array(jax.devices()), ("rows",))
-    everywhere = _place(shared, mesh), _placed_tables(mesh, settings)
+    everywhere = _place(shared, mesh), _placed_tables(mesh, settings, has_source(shared))
 
     def solve_chunk(start: int) -> History:
         index = np.minimum(np.arange(start, start + chunk), size - 1)  # the last row pads
@@ -155,7 +156,8 @@ def solve_batch(
     """
     validity.require_float64()
     cosmologies = as_arrays(cosmologies)
-    size, tables, physics = _size(cosmologies), stages(settings), physics_of(cosmologies)
+    size, physics = _size(cosmologies), physics_of(cosmologies)
+    tables = tables_for(settings, has_source(cosmologies))
     varied = _varied(cosmologies) or {"Yp": cosmologies.Yp[None]}
     ranges = PARAMETERS | naming.ranges(cosmologies.sources)
     shared = as_arrays(naming.replaced(cosmologies, {n: ranges[n].default for n in varied}))

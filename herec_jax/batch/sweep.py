@@ -31,8 +31,9 @@ from ..files.tables import Chain, SweepTable
 from ..files.text import is_numeric, to_number
 from ..results import thomson
 from ..results.history import History
+from ..universe.injection import has_source
 from ..settings import Settings
-from ..solve import as_arrays, physics_of, solve_with
+from ..solve import as_arrays, physics_of, solve_with, tables_for
 from ..sources import naming
 from ..tables.stages import stages
 from ..universe.cosmology import PARAMETERS, Cosmology
@@ -124,7 +125,7 @@ def _solve_rows(settings: Settings, fields: Fields) -> History:
     batch = Cosmology(**fields)
     if varied(fields).keys() <= {*PARAMETERS, "sources"}:
         return solve_batch(batch, settings, progress=False)
-    tables, physics = stages(settings), physics_of(batch)
+    tables, physics = tables_for(settings, has_source(batch)), physics_of(batch)
     rows = range(len(jax.tree.leaves(varied(fields))[0]))
     histories = _one_by_one(lambda c: solve_with(c, settings, tables, physics), fields, rows)
     return jax.tree.map(lambda *leaves: np.stack(leaves), *histories)
@@ -150,7 +151,7 @@ def _solve_blocks(
     rows = min(max(_BLOCK_VALUES // z.size, 1), 256)
     blocks = {start: folder / f"{start}.npz" for start in range(0, size, rows)}
     missing = [start for start, path in blocks.items() if _load(path) is None]
-    together = max(rows_to_fill(stages(settings)) // rows, 1)
+    together = max(rows_to_fill(tables_for(settings, with_source=False)) // rows, 1)
     done = size - sum(min(rows, size - start) for start in missing)
     with tqdm(total=size, initial=done, unit="history", delay=2) as bar:
         for first in range(0, len(missing), together):

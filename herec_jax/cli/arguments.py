@@ -60,6 +60,8 @@ def parse(argv: Sequence[str]) -> argparse.Namespace:
     option(parser, "--z", "evenly spaced redshifts of the output (0 8000 1601)", **grid)
     option(parser, "--settings", "how much physics (default)", choices=PRESETS)
     option(parser, "--resolution", "scales the number of cells and steps", type=_number)
+    plain = {"action": "store_true", "default": None}
+    option(parser, "--plain", "solve without the fitted correction of coarse grids", **plain)
     option(parser, "--overwrite", "let a sweep replace another file", action="store_true")
     option(
         parser,
@@ -152,6 +154,8 @@ def expansion(args: argparse.Namespace) -> dict[str, Any]:
 
 def settings(args: argparse.Namespace, otherwise: Settings) -> Settings:
     chosen = PRESETS[args.settings]() if args.settings else otherwise
+    if args.plain:
+        chosen = replace(chosen, corrected=False)
     return chosen if args.resolution is None else replace(chosen, resolution=args.resolution)
 
 

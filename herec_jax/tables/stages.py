@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from functools import lru_cache, wraps
-from typing import NamedTuple, ParamSpec, TypeVar
+from typing import Any, NamedTuple, ParamSpec, TypeVar
 
 import jax
 import numpy as np
@@ -114,6 +114,7 @@ class Stages(NamedTuple):
     hydrogen: HydrogenStage
     helium_ion: Stage | None
     fineness: Fineness
+    correction: Any = None  # a `correction.table.Correction`, if the grids are coarse
 
 
 def stages(settings: Settings, fineness: Fineness | None = None) -> Stages:

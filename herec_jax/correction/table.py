@@ -1,0 +1,108 @@
+"""The fitted correction of each preset, and the coarse grids that it corrects."""
+
+from dataclasses import replace
+from functools import cache
+from pathlib import Path
+from typing import NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, ArrayLike, Float
+
+from ..evolution.track import Track, Tracks
+from ..settings import PRESETS, Settings
+from ..tables.fineness import Fineness
+from ..tables.stages import Stages, kept, stages
+from .variables import Variables
+
+FOLDER = Path(__file__).parent
+COARSE = {
+    "default": Fineness(
+        helium_steps=0.6,
+        helium_cells=0.45,
+        hydrogen_steps=0.55,
+        hydrogen_cells=0.45,
+        late_steps=0.8,
+        helium_ion=1.0,
+    ),
+    "fast": Fineness(
+        helium_steps=0.45,
+        helium_cells=0.35,
+        hydrogen_steps=0.45,
+        hydrogen_cells=0.3,
+        late_steps=0.6,
+        helium_ion=0.6,
+    ),
+}
+CORRECTED = ("helium", "hydrogen", "temperature")  # of `Tracks`
+
+# The error changes over these distances. The density moves each atom along the clock.
+_LENGTHS = Variables(
+    log_density=0.9,
+    helium=0.5,
+    log_hubble=2.5,
+    hubble_slope=0.8,
+    log_alpha=0.8,
+    log_m_e=2.0,
+    log_two_photon=5.0,
+    annihilation=10.0,
+)
+
+
+def in_lengths(variables: Variables) -> Float[Array, "*draw variable"]:
+    return jnp.stack(
+        [jnp.divide(x, length) for x, length in zip(variables, _LENGTHS, strict=True)], axis=-1
+    )
+
+
+def gaussians(
+    points: Float[Array | np.ndarray, "*draw variable"],
+    centres: Float[Array | np.ndarray, "centre variable"],
+) -> Float[Array, "*draw centre"]:
+    return jnp.exp(-((points[..., None, :] - centres) ** 2).sum(-1) / 2)
+
+
+class Correction(NamedTuple):
+    """A sum of Gaussians in the `Variables`, which fades to nothing far outside the fit."""
+
+    centres: Float[Array | np.ndarray, "centre variable"]
+    weights: Float[ArrayLike, "centre column"]  # each track's values, and then its slopes
+
+    def applied(self, tracks: Tracks, variables: Variables) -> Tracks:
+        changes = gaussians(in_lengths(variables), self.centres) @ self.weights
+        corrected, start = {}, 0
+        for name in CORRECTED:
+            track = getattr(tracks, name)
+            end = start + 2 * track.value.size
+            value, slope = changes[start:end].reshape(2, -1)
+            corrected[name], start = (
+                Track(value=track.value + value, slope=track.slope + slope),
+                end,
+            )
+        return tracks._replace(**corrected)
+
+
+@cache
+def preset_of(settings: Settings) -> str | None:
+    """The preset whose correction serves these settings. He III is solved apart from the rest."""
+    alike = replace(settings, helium=replace(settings.helium, he_ii="saha"))
+    return next((name for name in COARSE if alike == PRESETS[name]()), None)
+
+
+def corrected_stages(settings: Settings) -> Stages:
+    """Coarse tables with their correction, if these settings have one, and else the plain ones."""
+    if not isinstance(settings, Settings) or (preset := preset_of(settings)) is None:
+        return stages(settings)
+    return stages(settings, COARSE[preset])._replace(correction=correction(preset))
+
+
+def unfolded(centres: np.ndarray, coefficients: np.ndarray) -> Correction:
+    """From coefficients of orthonormal sums of the Gaussians, which need no more than float32."""
+    factor = np.linalg.cholesky(np.exp(-((centres[:, None] - centres) ** 2).sum(-1) / 2))
+    return Correction(centres=centres, weights=np.linalg.solve(factor.T, coefficients))
+
+
+@kept
+def correction(preset: str) -> Correction:
+    with np.load(FOLDER / f"{preset}.npz") as stored:
+        return unfolded(stored["centres"], stored["coefficients"].astype(float))
