@@ -18,8 +18,9 @@ from ..settings import Settings
 from ..tables.fineness import Fineness
 from ..universe import background, validity
 from ..universe.cosmology import Cosmology
-from . import thomson
-from .curve import as_curve, extremes, resolving
+from ..universe.parameter import Parameter, check
+from . import free_form, thomson
+from .curve import as_curve, extremes
 from .distances import expansion_edges
 from .photons import Photons, each_row, photons_of
 from .quadrature import EDGES, FINE_EDGES
@@ -30,11 +31,11 @@ from .state import State, Zone, mean_state
 
 def _recombined(history: "History", z: Array) -> State:
     fineness = history.fineness or Fineness.even(history.settings.resolution)
-    state = mean_state(history.cosmology, history.zones, fineness, z)
+    state_at = partial(mean_state, history.cosmology, history.zones, fineness)
+    helium = background.helium_abundance(history.cosmology)
     for change in history.changes:
-        factor = 1 + jax.vmap(change)(z.ravel()).reshape(z.shape)
-        state = State(*(factor * x for x in state))._replace(T_m=state.T_m)
-    return state
+        state_at = partial(free_form.changed, change, state_at, helium)
+    return state_at(z)
 
 
 def _reionized(history: "History", state: State, z: Array) -> State:
@@ -57,7 +58,7 @@ def electrons(history: "History") -> thomson.Electrons:
     model = history.reionization
     edges = expansion_edges(history.cosmology, EDGES if model is None else FINE_EDGES)
     for change in history.changes:
-        edges = resolving(change, edges)
+        edges = free_form.resolved(change, edges, is_alone=len(history.changes) == 1)
     return thomson.Electrons(history.cosmology, x_e, model.resolved_by(edges) if model else edges)
 
 
@@ -103,6 +104,18 @@ def _numbers(history: "History", name: str, given: ArrayLike) -> Array:
     if jnp.shape(values := jnp.asarray(given, float)) not in ((), history.ok.shape):
         raise ValueError(f"{name} has shape {values.shape}: give one number for each history")
     return jnp.broadcast_to(values, history.ok.shape)
+
+
+def _in_range(
+    history: "History", name: str, values: Array, parameter: Parameter
+) -> tuple["History", Array]:
+    """`_checked`, for numbers with the rows as first axes. A default stands in for a bad one."""
+    holds = parameter.holds(values)
+    if not is_traced(values) and not history.ok.ndim:
+        for value in values[~holds]:
+            check(name, float(value), parameter)
+    good = holds.reshape(*history.ok.shape, -1).all(-1)
+    return replace(history, ok=history.ok & good), jnp.where(holds, values, parameter.default)
 
 
 def _checked(history: "History", good: Array, message: Callable[[], str]) -> "History":
@@ -158,7 +171,7 @@ class History(eqx.Module):
     zones: Zone
     ok: Bool[Array, "*batch"]
     settings: Settings = eqx.field(static=True)
-    changes: tuple[Callable[[Array], Array], ...] = ()
+    changes: tuple[free_form.Change, ...] = ()
     reionization: Tanh | Given | None = None
     fineness: Fineness | None = eqx.field(static=True, default=None)  # None is the settings' own
 
@@ -333,6 +346,54 @@ class History(eqx.Module):
         history = replace(self, changes=(*self.changes, _in_every_row(self, curve.only_if(good))))
         message = "change must be finite, above -1, and have no spike narrower than 0.1% in z"
         return _checked(history, good, lambda: message)
+
+    def with_logit_spline(
+        self, amplitudes: Any, z_min: ArrayLike = 533.0, z_max: ArrayLike = 1600.0
+    ) -> "History":
+        """This history with a spline added to the logit of x_e / (1 + n_He / n_H).
+
+        This is the free-form history of Lynch, Knox & Chluba 2024, who take seven `amplitudes`.
+        They are the spline's values at evenly spaced pivots between `z_min` and `z_max`, by rising
+        z. At those two ends it goes smoothly to 0. Every ion changes alike, and T_m stays.
+        """
+        require_float64()
+        values = jnp.asarray(amplitudes, float)
+        if not values.ndim or not values.size or values.shape[:-1] not in ((), self.ok.shape):
+            raise ValueError(f"amplitudes has shape {values.shape}: give a list for each history")
+        values = jnp.broadcast_to(values, self.ok.shape + values.shape[-1:])
+        history, values = _in_range(self, "an amplitude", values, free_form.LOGIT)
+        history, low = _in_range(history, "z_min", _numbers(self, "z_min", z_min), free_form.PIVOT)
+        history, high = _in_range(history, "z_max", _numbers(self, "z_max", z_max), free_form.PIVOT)
+        least = free_form.CLOSEST_PIVOTS * (values.shape[-1] + 1)
+        apart = high - low >= least
+        history = _checked(history, apart, lambda: f"z_max must be {least:g} or more above z_min")
+        spline = free_form.LogitSpline(
+            amplitudes=values, z_min=low, z_max=jnp.where(apart, high, low + least)
+        )
+        return replace(history, changes=(*self.changes, spline))
+
+    def with_shift_and_bump(
+        self, *, shift: ArrayLike = 0.0, amplitude: ArrayLike = 0.0, z: ArrayLike = 1000.0,
+        width: ArrayLike = 100.0,
+    ) -> "History":  # fmt: skip
+        """This history with its x_e moved to higher redshift, and then times 1 + a Gaussian.
+
+        This is the model of Mirpoorian, Jedamzik & Pogosian 2024. Every ion changes alike, and T_m
+        stays.
+
+        Args:
+            shift: In z. It fades out below a redshift of about its own size.
+            amplitude: The Gaussian's height.
+            z: Its middle.
+            width: Its standard deviation in z.
+        """
+        require_float64()
+        history, numbers = self, {"shift": shift, "amplitude": amplitude, "z": z, "width": width}
+        checked = {}
+        for name, parameter in free_form.SHIFTED_BUMP.items():
+            values = _numbers(self, name, numbers[name])
+            history, checked[name] = _in_range(history, name, values, parameter)
+        return replace(history, changes=(*self.changes, free_form.ShiftedBump(**checked)))
 
     def photons(self, atom: str = "helium") -> Photons:
         """The spectrum and escape probabilities of "helium" or "hydrogen".

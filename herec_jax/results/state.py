@@ -18,7 +18,7 @@ from .sources import Faults
 
 
 class Zone(NamedTuple):
-    """Regions of uniform density: one, or three if the baryons are clumped."""
+    """Regions of uniform density: one, or more if the baryons are clumped."""
 
     volume: Float[Array, " zone"]
     overdensity: Float[Array, " zone"]
@@ -44,6 +44,10 @@ class State(NamedTuple):
     @property
     def x_e(self) -> Array:
         return self.x_HII + self.x_HeII + 2 * self.x_HeIII
+
+    def times(self, factor: Array) -> "State":
+        """With that many times every ion."""
+        return jax.tree.map(lambda x: factor * x, self)._replace(T_m=self.T_m)
 
 
 def mean_state(cosmology: Cosmology, zones: Zone, fineness: Fineness, z: Array) -> State:
