@@ -28,6 +28,7 @@ from .universe.efficiency import EfficiencyTable
 from .universe.expansion import HubbleTable
 from .universe.neutrinos import Neutrinos
 from .universe.varying import PowerLawConstants, StepConstants
+from .universe.zones import Zones
 
 if TYPE_CHECKING:
     from .batch import solve_batch
@@ -65,6 +66,7 @@ __all__ = [
     "Settings",
     "Spectra",
     "StepConstants",
+    "Zones",
     "bao_distances",
     "bbn_helium",
     "cmb_spectra",

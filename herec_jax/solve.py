@@ -75,7 +75,9 @@ def solve_with(
     given, (cosmology, good) = cosmology, validity.sanitize(cosmology)
     if tables.correction is not None:
         cosmology, good = followed_by_coarse_steps(cosmology, good)
-    if physics.clumping:
+    if cosmology.zones is not None:
+        zones = jax.vmap(partial(_zone, tables, cosmology, physics))(*clumping.zones(cosmology))
+    elif physics.clumping:
         matter = clumping.zones_matter(given.clumping, given.delta_2)
         zones = _clumped(tables, cosmology, physics, matter)
     else:
@@ -106,7 +108,7 @@ def tables_for(settings: Settings, with_source: bool) -> Stages:
 def is_uniform(cosmology: Cosmology) -> bool:
     """Whether it is known, without tracing, that there is no clumping."""
     pair = cosmology.clumping, cosmology.delta_2
-    if is_traced(pair):
+    if is_traced(pair) or cosmology.zones is not None:
         return False
     return bool(np.all(np.asarray(pair[0]) == 0) and np.all(np.asarray(pair[1]) == 1))
 

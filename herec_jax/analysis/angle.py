@@ -21,7 +21,7 @@ from ..results.distances import distance, horizon
 from ..results.history import History, electrons
 from ..settings import Settings
 from ..solve import Physics, one_cosmology, physics_of, solve, solve_with, tables_for
-from ..tables.stages import Stages, stages
+from ..tables.stages import Stages
 from ..universe import background, validity
 from ..universe.cosmology import PARAMETERS, Cosmology
 from ..universe.injection import has_source

@@ -19,7 +19,7 @@ from ..results.history import History
 from ..settings import Settings
 from ..solve import Physics, as_arrays, physics_of, solve_with, tables_for
 from ..sources import naming
-from ..tables.stages import Stages, stages
+from ..tables.stages import Stages
 from ..universe import validity
 from ..universe.cosmology import PARAMETERS, Cosmology
 from ..universe.injection import has_source
@@ -162,9 +162,9 @@ def solve_batch(
     ranges = PARAMETERS | naming.ranges(cosmologies.sources)
     shared = as_arrays(naming.replaced(cosmologies, {n: ranges[n].default for n in varied}))
     traced = is_traced(cosmologies) or inside_jit()
-    each = row_bytes(tables, traced, bool(varied.keys() & _CONSTANTS)) * (
-        4 if physics.clumping else 1
-    )
+    zones = 3 if cosmologies.zones is None else cosmologies.zones.volumes.size
+    each = row_bytes(tables, traced, bool(varied.keys() & _CONSTANTS))
+    each *= zones + 1 if physics.clumping else 1
     if traced:
         memory = device_memory() if memory is None else memory
         affordable(memory, row_bytes(tables))  # less than a gradient needs is no error

@@ -31,12 +31,11 @@ from ..files.tables import Chain, SweepTable
 from ..files.text import is_numeric, to_number
 from ..results import thomson
 from ..results.history import History
-from ..universe.injection import has_source
 from ..settings import Settings
 from ..solve import as_arrays, physics_of, solve_with, tables_for
 from ..sources import naming
-from ..tables.stages import stages
 from ..universe.cosmology import PARAMETERS, Cosmology
+from ..universe.injection import has_source
 from .chunks import LARGEST_BATCH, solve_batch
 from .fingerprint import fingerprint
 from .layout import cores, rows_to_fill
@@ -202,7 +201,7 @@ def _describe(file: h5py.File, table: SweepTable, base: Cosmology, settings: Set
         file.create_dataset(path, data=cells, dtype=h5py.string_dtype()).attrs["name"] = name
         if is_numeric(cells):
             file[path.replace("text", "columns", 1)] = [to_number(cell) for cell in cells]
-    for model in ("neutrinos", "efficiency", "constants"):
+    for model in ("neutrinos", "efficiency", "constants", "zones"):
         if (arrays := table.parameters.get(model, getattr(base, model))) is not None:
             file.update({f"{model}/{field}": values for field, values in vars(arrays).items()})
     if base.expansion is not None:

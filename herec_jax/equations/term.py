@@ -88,7 +88,7 @@ def _equations(cosmology: Cosmology, tables: Stages) -> RateEquations:
     helium = solution.tracks.helium.value[0]
     hydrogen = saha_logit(first.log_hydrogen_saha, 1.0, gas.helium * jax.nn.sigmoid(helium))
     y0 = jnp.stack([jax.nn.softplus(-hydrogen), gas.helium * jax.nn.sigmoid(-helium), 0.0])
-    good &= (cosmology.clumping == 0) & (cosmology.delta_2 == 1)
+    good &= (cosmology.clumping == 0) & (cosmology.delta_2 == 1) & (cosmology.zones is None)
     good &= jnp.isfinite(solution.tracks.hydrogen.value).all()
     return RateEquations(rates=vector_field(tables, gas, solution), t0=-first.z, y0=y0, ok=good)
 
@@ -104,5 +104,7 @@ def rate_equations(cosmology: Cosmology, settings: Settings = Settings()) -> Rat
     if not is_traced((cosmology, equations.ok)) and not equations.ok:
         validity.explain(cosmology)
         if not is_uniform(cosmology):
-            raise ValueError("rate_equations needs clumping = 0 and delta_2 = 1: it has one zone")
+            raise ValueError(
+                "rate_equations needs clumping = 0, delta_2 = 1 and no zones: it has one"
+            )
     return equations

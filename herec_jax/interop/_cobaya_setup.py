@@ -31,7 +31,7 @@ _NAMES = {name: name for name in OWN_NUMBERS} | {
     "nnu": "N_eff", "H0": "h",
 }  # fmt: skip
 _ZONES = {"clumping", "delta_1", "delta_2", "f_2"}
-_NEED_A_SOLVE = {"deposition", "efficiency", "constants"} | _ZONES - {"clumping"}
+_NEED_A_SOLVE = {"deposition", "efficiency", "constants", "zones"} | _ZONES - {"clumping"}
 
 
 def prepare_camb(theory: Any) -> None:

@@ -1,16 +1,20 @@
-"""The three-zone model of small-scale baryon inhomogeneity (Jedamzik & Pogosian 2020)."""
+"""The zones of a cosmology: its own, or the three of Jedamzik & Pogosian 2020."""
 
 import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from .cosmology import Cosmology
+from .zones import DENSEST
 
-DENSEST = 12.0  # the largest supported density of the third zone, over the mean
+
+def zones(cosmology: Cosmology) -> tuple[Float[Array, " zone"], Float[Array, " zone"]]:
+    """Volume fractions, and densities over the mean."""
+    return _three(cosmology) if cosmology.zones is None else cosmology.zones.exact()
 
 
-def zones(cosmology: Cosmology) -> tuple[Float[Array, " 3"], Float[Array, " 3"]]:
-    """Volume fractions, and densities over the mean, that have mean 1 and variance `clumping`."""
+def _three(cosmology: Cosmology) -> tuple[Float[Array, " 3"], Float[Array, " 3"]]:
+    """Those that have mean 1 and variance `clumping`."""
     thin, middle, f_2 = cosmology.delta_1 - 1, cosmology.delta_2 - 1, cosmology.f_2
     mean, variance = -f_2 * middle, cosmology.clumping - f_2 * middle**2  # left to zones 1 and 3
     room = mean - thin * (1 - f_2)
@@ -20,8 +24,10 @@ def zones(cosmology: Cosmology) -> tuple[Float[Array, " 3"], Float[Array, " 3"]]
 
 
 def possible(cosmology: Cosmology) -> Array:
-    """Whether three such zones exist."""
-    volume, density = zones(cosmology)
+    """Whether three such zones exist, or else are not asked for beside the user's own."""
+    if cosmology.zones is not None:
+        return jnp.logical_and(cosmology.clumping == 0, cosmology.delta_2 == 1)
+    volume, density = _three(cosmology)
     return (volume > -1e-12).all() & (density[2] > density[0]) & (density[2] <= DENSEST)
 
 

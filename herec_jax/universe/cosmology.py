@@ -16,6 +16,7 @@ from .expansion import HubbleTable
 from .neutrinos import Neutrinos
 from .parameter import Parameter, as_number, check
 from .source import Source
+from .zones import Zones
 
 PARAMETERS = {
     "Yp": Parameter(0.245, 0.0, 0.7, "helium mass fraction"),
@@ -43,7 +44,7 @@ PARAMETERS = {
     "n_H_ratio": Parameter(1.0, 0.9, 1.1, "density of nuclei over that which omega_b implies"),
 }
 # The fields that are not numbers. Each is None, or a pytree that all rows of a batch share.
-MODELS = ("expansion", "deposition", "efficiency", "constants", "neutrinos", "sources")
+MODELS = ("expansion", "deposition", "efficiency", "constants", "neutrinos", "sources", "zones")
 
 Deposition = Callable[..., Sequence[ArrayLike]]
 
@@ -64,6 +65,14 @@ def _as_sources(sources: Any) -> tuple[Source, ...] | None:
                 "give a function of your own as `deposition`"
             )
     return given
+
+
+def _as_zones(zones: Any) -> Zones | None:
+    if zones is None or isinstance(zones, Zones):
+        return zones
+    if not isinstance(zones, tuple | list) or len(zones) != 2:
+        raise ValueError("zones must be herec_jax.Zones, or a pair (volumes, densities)")
+    return Zones(*zones)
 
 
 def as_pytree(name: str, function: Any) -> Any:
@@ -112,6 +121,8 @@ class Cosmology(eqx.Module):
         neutrinos: `Neutrinos`, or a list of masses in eV. Giving them sets `m_nu` to 0, unless that
             is given too.
         sources: One of `herec_jax.sources`, or a list of them. They add to `deposition`.
+        zones: Clumping in any number of zones, in place of the three: `Zones`, or a pair
+            `(volumes, densities)`.
     """
 
     Yp: Any
@@ -141,10 +152,12 @@ class Cosmology(eqx.Module):
     constants: Callable[[Array], tuple[ArrayLike, ArrayLike]] | None = None
     neutrinos: Neutrinos | None = None
     sources: tuple[Source, ...] | None = None
+    zones: Zones | None = None
 
     def __init__(
         self, *, expansion: Any = None, deposition: Any = None, efficiency: Any = None,
-        constants: Any = None, neutrinos: Any = None, sources: Any = None, **numbers: Any,
+        constants: Any = None, neutrinos: Any = None, sources: Any = None, zones: Any = None,
+        **numbers: Any,
     ):  # fmt: skip
         for name in numbers.keys() - PARAMETERS.keys():
             raise ValueError(unknown("parameter", name, [*PARAMETERS, *MODELS]))
@@ -163,6 +176,7 @@ class Cosmology(eqx.Module):
         self.constants = as_pytree("constants", constants)
         self.neutrinos = neutrinos
         self.sources = _as_sources(sources)
+        self.zones = _as_zones(zones)
 
     def numbers(self) -> dict[str, Any]:
         """The numerical parameters by name."""

@@ -18,6 +18,7 @@ from .parameter import Parameter, check
 from .snapshot import Snapshot
 from .source import numbers_of, with_numbers
 from .varying import PowerLawConstants, StepConstants
+from .zones import Zones
 
 HIGHEST_REDSHIFT = 1e11
 OWN_MODELS = (EfficiencyTable, HubbleTable, PowerLawConstants, StepConstants)
@@ -102,6 +103,10 @@ def _only_if(model: Any, sound: ArrayLike) -> Any:
         harmless = EfficiencyTable(np.arange(model.z.size), np.zeros(model.f.shape))
     elif isinstance(model, Neutrinos):
         harmless = Neutrinos(np.zeros(model.masses.shape), degeneracies=0.1)
+    elif isinstance(model, Zones):
+        harmless = Zones(
+            np.full(model.volumes.shape, 1 / model.volumes.size), np.ones(model.volumes.shape)
+        )
     elif type(model) in OWN_MODELS:
         harmless = type(model)()
     else:
@@ -126,6 +131,7 @@ def sanitize(cosmology: Cosmology) -> tuple[Cosmology, Bool[Array, ""]]:
         "constants": jnp.all(_gentle_constants(cosmology)),
         "deposition": _gives_numbers(cosmology.deposition),
         "efficiency": _gives_numbers(cosmology.efficiency),
+        "zones": cosmology.zones is None or cosmology.zones.are_possible(),
     }
     models = {name: _only_if(getattr(cosmology, name), sound[name]) for name in sound}
     good = clumping.possible(cosmology)
@@ -189,6 +195,10 @@ def explain(cosmology: Cosmology) -> None:
     for name in ("deposition", "efficiency"):
         if not _gives_numbers(getattr(cosmology, name)):
             raise ValueError(f"{name} is not finite")
+    if cosmology.zones is not None:
+        cosmology.zones.explain()
+        if not clumping.possible(cosmology):
+            raise ValueError("give either zones, or clumping and delta_2, which make three of them")
     if not clumping.possible(cosmology):
         values = _listed(cosmology, "clumping", "delta_1", "delta_2", "f_2")
         raise ValueError(

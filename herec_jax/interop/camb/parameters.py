@@ -24,7 +24,15 @@ OWN_NUMBERS = (
     "A_2s1s", "alpha_ratio", "m_e_ratio", "p_ann", "clumping", "delta_1", "delta_2", "f_2",
     "decay_fraction", "decay_rate", *naming.NUMBERS,
 )  # fmt: skip
-OWN_FIELDS = (*OWN_NUMBERS, "deposition", "efficiency", "constants", "sources", *naming.CHOICES)
+OWN_FIELDS = (
+    *OWN_NUMBERS,
+    "deposition",
+    "efficiency",
+    "constants",
+    "sources",
+    "zones",
+    *naming.CHOICES,
+)
 
 _Z = np.expm1(np.linspace(0, np.log(1e9), 1000))
 _forked_from_jax = False
