@@ -21,6 +21,7 @@ from ..universe.cosmology import Cosmology
 from . import thomson
 from .curve import as_curve, extremes, resolving
 from .distances import expansion_edges
+from .photoheating import HEAT_RANGE, heated
 from .photons import Photons, each_row, photons_of
 from .quadrature import EDGES, FINE_EDGES
 from .readings import reading
@@ -44,7 +45,12 @@ def _reionized(history: "History", state: State, z: Array) -> State:
 
 
 def _state(history: "History", z: Array) -> State:
-    return _reionized(history, _recombined(history, z), z)
+    state = _reionized(history, _recombined(history, z), z)
+    if history.reionization is None or history.reionization_heat is None:
+        return state
+    model, heat = history.reionization, history.reionization_heat
+    T_m = heated(history.cosmology, partial(_recombined, history), model, heat, z)
+    return state._replace(T_m=T_m)
 
 
 def electrons(history: "History") -> thomson.Electrons:
@@ -161,6 +167,7 @@ class History(eqx.Module):
     changes: tuple[Callable[[Array], Array], ...] = ()
     reionization: Tanh | Given | None = None
     fineness: Fineness | None = eqx.field(static=True, default=None)  # None is the settings' own
+    reionization_heat: Array | None = None
 
     def __hash__(self) -> int:
         """So that `jax.jit` accepts a bound method. Like `==`, it goes by the values."""
@@ -268,11 +275,11 @@ class History(eqx.Module):
 
     def reionized(
         self, *, tau: ArrayLike | None = None, z: ArrayLike | None = None, x_e: Any = None,
-        width: ArrayLike = 0.5,
+        width: ArrayLike = 0.5, heat: ArrayLike | None = None,
     ) -> "History":  # fmt: skip
         """This history with reionization, in place of any that it had. Give one of the first three.
 
-        T_m, `z_star`, `z_drag` and the horizons stay as they are.
+        `z_star`, `z_drag` and the horizons stay as they are, and so does T_m without `heat`.
 
         Args:
             tau: The optical depth of CAMB's default tanh model, with helium's second reionization.
@@ -280,8 +287,20 @@ class History(eqx.Module):
             x_e: Your own electrons from reionization: a callable pytree of z that is 0 before it,
                 or a table `(z, x_e)`.
             width: Of the tanh model, in z.
+            heat: The temperature in K at which reionization leaves the gas, such as 2e4.
         """
         require_float64()
+        if heat is not None:
+            heats, (low, high) = _numbers(self, "heat", heat), HEAT_RANGE
+            good, cold = (
+                (heats >= low) & (heats <= high),
+                self.reionized(tau=tau, z=z, x_e=x_e, width=width),
+            )
+            history = replace(cold, reionization_heat=jnp.where(good, heats, low))
+            return _checked(
+                history, good, lambda: f"heat = {heat} is outside its range {low:g} to {high:g} K"
+            )
+        self = replace(self, reionization_heat=None)
         if sum(given is not None for given in (tau, z, x_e)) != 1:
             raise ValueError("reionized takes one of tau, z and x_e")
         if x_e is not None:
