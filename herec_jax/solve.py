@@ -1,6 +1,7 @@
 """From a cosmology to its recombination history."""
 
 from copy import copy
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
@@ -14,14 +15,17 @@ from .compilation import compiled, is_traced, row_by_row
 from .evolution.evolve import evolve, evolve_hydrogen_alone
 from .evolution.gas import Gas
 from .results.history import History, Zone
-from .results.sources import faults
+from .results.sources import faults, strain
 from .settings import Settings
+from .tables.fineness import Fineness
 from .tables.stages import Stages, stages
 from .universe import clumping, validity
 from .universe.cosmology import MODELS, Cosmology
 from .universe.injection import has_source
 from .universe.snapshot import as_read, snapshot
 from .universe.source import numbers_of, with_numbers
+
+_FINEST_STEPS = 8.0  # the resolution of hydrogen's steps for a violent source
 
 
 class Physics(NamedTuple):
@@ -62,6 +66,11 @@ def _clumped(tables: Stages, cosmology: Cosmology, physics: Physics, matter: Arr
     return jax.lax.cond(matter > 0, lambda: jax.vmap(zone)(volume, overdensity), one)
 
 
+def _is_cool(cosmology: Cosmology, tables: Stages, zone: Zone) -> Array:
+    gas, clock = Gas(cosmology, zone.overdensity), tables.fineness.hydrogen_clock
+    return strain(gas, clock, zone.hydrogen, zone.temperature) < 1
+
+
 @compiled
 def solve_with(
     cosmology: Cosmology, settings: Settings, tables: Stages, physics: Physics
@@ -74,6 +83,8 @@ def solve_with(
         zones = row_by_row(lambda: _uniform(tables, cosmology, physics))
     if zones.faults is not None:
         good &= zones.faults.are_small
+    elif physics.decay:
+        good &= jax.vmap(partial(_is_cool, cosmology, tables))(zones).all()
     good &= jnp.stack([jnp.isfinite(leaf).all() for leaf in jax.tree.leaves(zones)]).all()
     return History(
         cosmology=cosmology, zones=zones, ok=good, settings=settings, fineness=tables.fineness
@@ -144,6 +155,25 @@ def one_cosmology(cosmology: Cosmology) -> Cosmology:
     return cosmology
 
 
+def _no_deposition(z: Array, x_e: Array) -> tuple[float, float, float]:
+    return 0.0, 0.0, 0.0
+
+
+def _solved_finer(cosmology: Cosmology, settings: Settings, failed: History) -> History:
+    """A concrete cosmology that is in range, and whose injection was too much for the steps."""
+    if (found := failed.zones.faults) is None:
+        is_injected = cosmology.p_ann > 0 or physics_of(cosmology).decay
+        return (
+            solve(cosmology.replace(deposition=_no_deposition), settings) if is_injected else failed
+        )
+    if found.transfer.size.max() >= 1 and found.early.size.max() < 1:
+        finer = replace(Fineness.even(settings.resolution), hydrogen_steps=_FINEST_STEPS)
+        failed = solve_with(cosmology, settings, stages(settings, finer), physics_of(cosmology))
+    if not failed.ok and failed.zones.faults is not None:
+        failed.zones.faults.explain()
+    return failed
+
+
 def solve(cosmology: Cosmology, settings: Settings = Settings()) -> History:
     """The recombination history of one cosmology.
 
@@ -154,6 +184,5 @@ def solve(cosmology: Cosmology, settings: Settings = Settings()) -> History:
     history = solve_with(cosmology, settings, stages(settings), physics_of(cosmology))
     if not is_traced((cosmology, history.ok)) and not history.ok:
         validity.explain(cosmology)
-        if history.zones.faults is not None:
-            history.zones.faults.explain()
+        return _solved_finer(cosmology, settings, history)
     return history

@@ -9,9 +9,11 @@ from jaxtyping import Array, ArrayLike, Bool, Float
 
 from .. import constants as const
 from ..compilation import compiled, is_traced
+from ..evolution import heated
 from ..evolution.evolve import evolve
 from ..evolution.gas import Gas
 from ..evolution.saha import saha_logit
+from ..results.sources import Faults, faults
 from ..settings import Settings
 from ..solve import is_uniform, one_cosmology
 from ..tables.clock import START
@@ -19,6 +21,8 @@ from ..tables.stages import Stages, stages
 from ..universe import background, validity
 from ..universe.cosmology import Cosmology
 from .vector_field import Unknowns, VectorField, vector_field
+
+_MOST_BARE_HELIUM = 1e-3  # per hydrogen nucleus
 
 
 class RateEquations(eqx.Module):
@@ -80,7 +84,7 @@ class RateEquations(eqx.Module):
 
 
 @compiled
-def _equations(cosmology: Cosmology, tables: Stages) -> RateEquations:
+def _equations(cosmology: Cosmology, tables: Stages) -> tuple[RateEquations, Faults | None, Array]:
     cosmology, good = validity.sanitize(cosmology)
     gas = Gas(cosmology, jnp.ones(()))
     solution = evolve(tables, gas)
@@ -90,7 +94,16 @@ def _equations(cosmology: Cosmology, tables: Stages) -> RateEquations:
     y0 = jnp.stack([jax.nn.softplus(-hydrogen), gas.helium * jax.nn.sigmoid(-helium), 0.0])
     good &= (cosmology.clumping == 0) & (cosmology.delta_2 == 1)
     good &= jnp.isfinite(solution.tracks.hydrogen.value).all()
-    return RateEquations(rates=vector_field(tables, gas, solution), t0=-first.z, y0=y0, ok=good)
+    found, bare = None, jnp.zeros(())
+    if (late := solution.late) is not None:
+        if any(late.equations.sources.sizes):
+            raise ValueError("rate_equations cannot carry a source's own unknowns: use solve")
+        found = faults(late, gas)  # but a spike is for the user's own steps to resolve
+        found = found._replace(spike=found.spike._replace(size=jnp.zeros(())))
+        bare = gas.helium * heated.Unknowns.of(late.course.value).bare_helium.max()
+        good &= found.are_small & (bare < _MOST_BARE_HELIUM)
+    rates = vector_field(tables, gas, solution)
+    return RateEquations(rates=rates, t0=-first.z, y0=y0, ok=good), found, bare
 
 
 def rate_equations(cosmology: Cosmology, settings: Settings = Settings()) -> RateEquations:
@@ -100,9 +113,13 @@ def rate_equations(cosmology: Cosmology, settings: Settings = Settings()) -> Rat
     function of time. The rest follows the state. Clumped gas has no one state, and is refused.
     """
     cosmology = one_cosmology(cosmology)
-    equations = _equations(cosmology, stages(settings))
+    equations, found, bare = _equations(cosmology, stages(settings))
     if not is_traced((cosmology, equations.ok)) and not equations.ok:
         validity.explain(cosmology)
         if not is_uniform(cosmology):
             raise ValueError("rate_equations needs clumping = 0 and delta_2 = 1: it has one zone")
+        if found is not None:
+            found.explain()
+        if bare >= _MOST_BARE_HELIUM:
+            raise ValueError("the source makes He III, which rate_equations lacks: use solve")
     return equations

@@ -11,8 +11,8 @@ from herec_kernels import hermite, slopes
 
 from ..atoms.atom import HELIUM, HYDROGEN
 from ..atoms.levels import HYDROGEN_LEVELS
-from ..evolution import electrons
-from ..evolution.deposit import deposit, per_atom, supply
+from ..evolution import electrons, hot
+from ..evolution.deposit import deposit, per_atom, supply, surroundings
 from ..evolution.evolve import Solution
 from ..evolution.gas import Gas
 from ..evolution.levels import Coefficients
@@ -70,6 +70,7 @@ class VectorField(eqx.Module):
     helium: Curves  # ln capture, f and ln g
     hydrogen: Curves  # the same, with capture over that of Peebles's atom
     case_b: Curves  # a Chebyshev series
+    sources: injection.Sources | None = None  # if the cosmology has a source of any kind
 
     def ions(self, y: Unknowns) -> tuple[Array, Array]:
         """x_HII and x_HeII."""
@@ -83,7 +84,14 @@ class VectorField(eqx.Module):
         T, n_e, hubble = jnp.exp(-time), gas.scaled_density(z) * x_e, gas.scaled_hubble(z)
         series, neutral = self.case_b(time), jnp.hypot(ground, 1e-8)
         warm, cool = (electrons.case_b(series, shift - time) for shift in (0, log_ratio))
-        gained = deposit(gas.cosmology, supply(gas, z, hubble), x_e, neutral, log_ratio)
+        now, effect, T_m = supply(gas, z, hubble), None, T * jnp.exp(log_ratio)
+        if self.sources is not None:
+            around = surroundings(gas.cosmology, now, x_e, neutral, log_ratio)
+            effect = self.sources.effect(gas.cosmology, around, jnp.zeros(0))
+            cool, cool_helium, _ = hot.recombination(T_m, cool)
+        else:
+            cool_helium = cool
+        gained = deposit(gas.cosmology, now, x_e, neutral, log_ratio, effect)
 
         log_capture, f, log_g = self.hydrogen(time)
         capture = jnp.exp(log_capture) * _peebles(gas, z, warm, ground)
@@ -96,12 +104,22 @@ class VectorField(eqx.Module):
         late = -jnp.expm1(-30 * jnp.maximum(time - self.helium.time[-1], 0))
         ionizations = jnp.exp(log_g + HELIUM.log_saha(T)) * x_HeI
         helium = (1 - late) * jnp.exp(log_capture) * (ionizations - f * n_e * x_HeII) / hubble
-        photons = late * cool * n_e * x_HeII / hubble
+        photons = late * cool_helium * n_e * x_HeII / hubble
         helium += per_atom(gained.helium, x_HeI) * x_HeI - photons
-        if injection.ionizes_helium(gas.cosmology):
-            hydrogen += per_atom(photons, neutral) * ground
+        alpha = background.constants(gas.cosmology, z)[0]
+        if self.sources is not None:  # then the gas may be hot, as in `heated`
+            ions = hot.Ions(HI=ground, HII=x_HII, HeI=x_HeI, HeII=x_HeII, HeIII=jnp.zeros(()))
+            ionizing, collisions = hot.ionization(T_m), n_e / hubble / alpha**3
+            hydrogen += (per_atom(photons, neutral) + collisions * ionizing.HI) * ground
+            helium += collisions * ionizing.HeI * x_HeI
+            helium -= n_e / hubble * hot.dielectronic(T_m) * x_HeII
+            captures = hot.Bound(HI=cool, HeI=cool_helium, HeII=cool)
+            spent = n_e / hubble * hot.radiative_cooling(T_m, ions, captures)
+            lost = hot.above_the_photons(log_ratio) * (spent + 1.5 * T_m * (hydrogen + helium))
+            lost += collisions * hot.collisional_cooling(ions, hot.line_cooling(T_m, T), ionizing)
+            gained = gained._replace(heat=gained.heat - lost)
 
-        compton = electrons.compton_rate(T, background.constants(gas.cosmology, z)[0], hubble)
+        compton = electrons.compton_rate(T, alpha, hubble)
         heat = compton * x_e * jnp.expm1(-log_ratio) + gained.heat / (1.5 * T) * jnp.exp(-log_ratio)
         heating = heat / (1 + gas.helium + x_e) - 1 / gas.pace(z)
         return jnp.stack([-hydrogen / x_HII, -helium, heating]) * gas.pace(z) / (1 + z)
@@ -124,10 +142,13 @@ def vector_field(tables: Stages, gas: Gas, solution: Solution) -> VectorField:
     warm, cool = (electrons.case_b(series, shift - time) for shift in (0, log_ratio))
     rates, plasma = solution.hydrogen.coefficients, solution.hydrogen.record.plasma
     early, saha = slice(len(rates.capture)), jnp.asarray(tables.hydrogen.stage.network.saha)
+    if (late := solution.late) is not None:
+        logit = logit.at[early].set(late.transfer.logit)
     pairs = plasma.scaled_electrons * (cool / warm * sigmoid(logit))[early]
     f, log_g = _factors(rates, saha, sigmoid(-logit[early]), pairs)
     capture = warm.at[early].set(rates.capture) / warm
     log_capture = jnp.log(capture / _peebles(gas, gas.redshift(time), warm, sigmoid(-logit)))
     f, log_g = jnp.ones_like(time).at[early].set(f), jnp.zeros_like(time).at[early].set(log_g)
     hydrogen = Curves(time, jnp.stack([log_capture, f, log_g]))
-    return VectorField(gas=gas, helium=helium, hydrogen=hydrogen, case_b=Curves(time, series.T))
+    case_b, sources = Curves(time, series.T), late and late.equations.sources
+    return VectorField(gas=gas, helium=helium, hydrogen=hydrogen, case_b=case_b, sources=sources)

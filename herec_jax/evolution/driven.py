@@ -11,14 +11,24 @@ from herec_kernels import Ring
 
 from ..tables.stages import Stage
 from . import levels
-from .balance import advance, extrapolate, ionization_balance
+from .balance import NEW, PAST, extrapolate, ionization_balance, settle
 from .heated import Drive, Moment
 from .march import march
 from .peebles import Flows, factors
 from .transfer import transfer_model
 from .transfer.model import Constants, Plasma
 
-_FARTHEST = 2.0  # in the logit; with no source a step moves it by under 0.7
+_FARTHEST = 0.5  # that the logit is expected to be from the rough one
+_LEAST = 0.3  # of a factor; below, the transfer is ringing after a violent source
+
+
+class Guide(NamedTuple):
+    """The gas as it was followed roughly, at one of the transfer's steps or at each."""
+
+    now: Moment
+    drive: Drive
+    logit: Array
+    slope: Array  # of that, per e-fold
 
 
 class Driven(NamedTuple):
@@ -48,10 +58,11 @@ class Driven(NamedTuple):
         ionizations = rates.ionization * sigmoid(-self.logit)
         found = factors(flows, ionizations - flows.photoionization - flows.excitation)
         capture = rates.capture / (self.moments.equilibrium_case_b * (1 - self._ionized_share()))
-        return found._replace(
+        found = found._replace(
             recombination=capture * found.recombination,
             photoionization=capture * found.photoionization,
         )
+        return jax.tree.map(lambda x: (jnp.maximum(x, 0) ** 16 + _LEAST**16) ** (1 / 16), found)
 
     def doubt(self) -> Float[Array, " step"]:
         """Roughly, the relative error of x_e if each factor is wrong by its second difference."""
@@ -63,29 +74,23 @@ class Driven(NamedTuple):
         return (bends * jnp.abs(jnp.stack(flows))).sum(0) / (x + jnp.abs(restoring))
 
 
-def _expected(logits: Ring) -> Array:
-    """Extrapolated, but never far from the last value, since a strong source makes it jump."""
-    last = logits.combine((1,))
-    rise = extrapolate(logits) - last
-    return last + rise / (1 + (rise / _FARTHEST) ** 8) ** (1 / 8)
-
-
 def _pairs(now: Moment, drive: Drive, logit: Array) -> Array:
     """n_e x, times the gain in recombination for cooler electrons."""
     x, cooled = sigmoid(logit), drive.case_b / now.equilibrium_case_b
     return cooled * now.gas.scaled_density * (x + drive.helium_electrons) * x
 
 
-def driven_transfer(
-    stage: Stage, constants: Constants, moments: Moment, drives: Drive, before: Float[Array, " 4"]
-) -> Driven:
-    """All are at the stage's steps, but for the logits `before` them."""
+def driven_transfer(stage: Stage, constants: Constants, guides: Guide) -> Driven:
+    """The steps follow the logit's lead over the rough one, which is smooth when that is not."""
     transfer = transfer_model(stage.transfer, constants)
     is_2p = jnp.arange(stage.transfer.delay.shape[1]) == 1
 
-    def step(past: tuple[Ring, levels.Memory], inputs: tuple[Moment, Drive, levels.AtomNow]) -> Any:
-        (logits, memory), (now, drive, atom) = past, inputs
-        n_H, hubble, expected = now.gas.scaled_density, now.gas.scaled_hubble, _expected(logits)
+    def step(past: tuple[Ring, levels.Memory], inputs: tuple[Guide, levels.AtomNow]) -> Any:
+        (leads, memory), (guide, atom) = past, inputs
+        now, drive = guide.now, guide.drive
+        n_H, hubble = now.gas.scaled_density, now.gas.scaled_hubble
+        lead = extrapolate(leads)
+        expected = guide.logit + lead / (1 + (lead / _FARTHEST) ** 16) ** (1 / 16)
         ground = sigmoid(-expected)
         plasma = Plasma(
             scaled_hubble=hubble,
@@ -105,7 +110,8 @@ def driven_transfer(
             own=1.0,
             other=drive.helium_electrons,
         )
-        logit = advance(balance.times(now.gas.dt), logits, iterations=3)
+        history = leads.combine(PAST) + NEW * guide.logit - now.gas.dt * guide.slope
+        logit = settle(balance.times(now.gas.dt), NEW, history, expected, iterations=3)
 
         excess = _pairs(now, drive, logit) - atom.network.saha * sigmoid(-logit)
         populations, memory = levels.populate(atom, escape, response, excess)
@@ -113,8 +119,8 @@ def driven_transfer(
             record=levels.record(plasma, escape, populations, memory),
             coefficients=levels.Coefficients(capture=response.capture, ionization=ionization),
         )
-        return (logit, memory), (logit, log)
+        return (logit - guide.logit, memory), (logit, log)
 
-    inputs = moments, drives, levels.atom_in_time(stage, transfer)
-    logit, log = march(step, (before, levels.no_memory(stage)), inputs)
-    return Driven(logit=logit, log=log, moments=moments, drives=drives)
+    start = jnp.zeros(4), levels.no_memory(stage)
+    logit, log = march(step, start, (guides, levels.atom_in_time(stage, transfer)))
+    return Driven(logit=logit, log=log, moments=guides.now, drives=guides.drive)

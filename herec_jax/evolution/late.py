@@ -21,9 +21,9 @@ from ..tables.stages import Stages
 from ..universe.injection import Sources
 from . import electrons
 from .deposit import supply, surroundings
-from .driven import Driven, driven_transfer
+from .driven import Driven, Guide, driven_transfer
 from .gas import Gas
-from .heated import Drive, HeatedGas, Moment, Unknowns
+from .heated import HeatedGas, Moment, Unknowns
 from .lookup import Lookup
 from .peebles import Flows, second_shell
 from .saha import saha_logit
@@ -85,19 +85,24 @@ def _start(equations: HeatedGas, time: float, logit: Array) -> Unknowns:
     return y._replace(own=equations.sources.start(equations.cosmology, gas))
 
 
-def _mean_drive(equations: HeatedGas, course: Course, steps: Clock) -> Drive:
-    """Around each of the transfer's steps, so that nothing falls between them."""
-    time = jnp.minimum(course.time, course.reached)
-    drive = jax.vmap(lambda t, y: equations.change(t)(Unknowns.of(y)).drive)(time, course.value)
-    away = (time - steps.time[:, None]) / steps.step[:, None]
-    weights = (jnp.exp(-(away**2)) + 1e-100) * (jnp.asarray(jnp.gradient(time)) + 1e-100)
-    return jax.tree.map(lambda values: weights @ values / weights.sum(1), drive)
+def _guides(equations: HeatedGas, course: Course, steps: Clock) -> Guide:
+    def guide(time: Array, dt: Array) -> Guide:
+        y, slope = map(Unknowns.of, jax.jvp(course.at, (time,), (jnp.ones_like(time),)))
+        now = equations.moments.at(time)
+        return Guide(
+            now=now._replace(gas=now.gas._replace(dt=dt)),
+            drive=equations.change(time)(y).drive,
+            logit=y.logit,
+            slope=slope.logit,
+        )
+
+    return jax.vmap(guide)(jnp.asarray(steps.time), jnp.asarray(steps.step))
 
 
 def evolve_late(tables: Stages, gas: Gas, helium: Track) -> Late:
     clock, stage = tables.fineness.hydrogen_clock, tables.hydrogen.stage
     coarse = clock.steps.part(np.s_[: len(stage.transfer.delay)])
-    first, last = float(clock.time[START - 1]), float(coarse.time[-1] + 2 * coarse.step[-1])
+    first, last = float(clock.time[START - 1]), float(coarse.time[-1])
     finer = max(tables.fineness.hydrogen_steps, 1.0)
 
     def until(end: ArrayLike, latest: float) -> Steps:
@@ -106,16 +111,11 @@ def evolve_late(tables: Stages, gas: Gas, helium: Track) -> Late:
 
     time = np.arange(clock.time[0] - 0.02, 0.0, 2 * LONGEST_STEP / finer)
     rough = _rough_equations(time, tables, gas, helium)
-    moments = jax.vmap(rough.moments.at)(jnp.asarray(clock.time[: START + len(coarse.time)]))
-    x_HeII = gas.helium * moments.primordial_helium[:START]
-    saha = saha_logit(moments.gas.log_hydrogen_saha[:START], 1.0, x_HeII)
+    before = jax.vmap(rough.moments.at)(jnp.asarray(clock.time[:START]))
+    saha = saha_logit(before.gas.log_hydrogen_saha, 1.0, gas.helium * before.primordial_helium)
     start = _start(rough, first, saha[-1]).vector()
-    drives = _mean_drive(rough, integrate(rough, start, until(last, last)), coarse)
-
-    moments = jax.tree.map(lambda x: x[START:], moments)
-    moments = moments._replace(gas=moments.gas._replace(dt=jnp.asarray(coarse.step)))
-    constants = gas.hydrogen_constants(moments.gas.z)
-    transfer = driven_transfer(stage, constants, moments, drives, saha[1:])
+    guides = _guides(rough, integrate(rough, start, until(last, last)), coarse)
+    transfer = driven_transfer(stage, gas.hydrogen_constants(guides.now.gas.z), guides)
 
     later = len(clock.steps.time) - len(coarse.time)  # where Peebles's atom is exact
     logs = jnp.pad(jnp.log(jnp.stack(transfer.factors())), ((0, 0), (0, later)))

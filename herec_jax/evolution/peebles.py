@@ -9,7 +9,7 @@ from ..atoms.atom import HYDROGEN
 from ..atoms.levels import HYDROGEN_LEVELS
 from ..tables.field import photon_states
 
-_FEWEST_ATOMS = 1e-4  # a floor on the neutral fraction in the Sobolev depth, far into equilibrium
+_THIN = 3 * 6.265e8  # 1/s: 2p's decay when nothing absorbs it, times its weight over that of 2s
 
 
 class SecondShell(NamedTuple):
@@ -21,7 +21,7 @@ class SecondShell(NamedTuple):
 
     def ionized_share(self, ground: Array) -> Array:
         """One less the chance of reaching the ground state (Peebles 1968)."""
-        decay = self.lyman_alpha / jnp.hypot(ground, _FEWEST_ATOMS) + self.two_photon
+        decay = 1 / (ground / self.lyman_alpha + 1 / _THIN) + self.two_photon
         return self.ionization / (decay + self.ionization)
 
 
@@ -51,12 +51,8 @@ def factors(flows: Flows, further: Array) -> Flows:
     The flows made those photons, so the factors still hold when the gas is a little different.
     """
     share = further / sum(jnp.square(flow) for flow in flows)
-
-    def positive(factor: Array) -> Array:
-        return (factor + jnp.sqrt(factor**2 + 1e-8)) / 2
-
     return Flows(
-        recombination=positive(1 - share * flows.recombination),
-        photoionization=positive(1 + share * flows.photoionization),
-        excitation=positive(1 + share * flows.excitation),
+        recombination=1 - share * flows.recombination,
+        photoionization=1 + share * flows.photoionization,
+        excitation=1 + share * flows.excitation,
     )

@@ -12,8 +12,10 @@ from .. import constants as const
 from .._moved import moved_attribute
 from ..atoms.tables import classical_case_b
 from ..evolution.gas import Gas
+from ..evolution.heated import Unknowns
+from ..evolution.late import LONGEST_STEP
 from ..results.state import State, Zone, mean_state
-from ..tables.clock import START
+from ..tables.clock import Clock
 from ..tables.fineness import Fineness
 from ..tables.stages import LAST_TRANSFER
 
@@ -77,10 +79,15 @@ def dark_recombinations(gas: Gas, zone: Zone, fineness: Fineness) -> Array:
 
     They are all after the transfer has ended, and before that those of helium that injection made.
     """
-    clock = fineness.hydrogen_clock
+    clock, injected = fineness.hydrogen_clock.steps, 0.0
+    if zone.course is not None:  # a source may be brief
+        time = np.arange(clock.time[0], 0.0, LONGEST_STEP / 2)
+        clock = Clock(time, np.gradient(time))
+        primordial = jax.nn.sigmoid(zone.helium.at(fineness.helium_clock.time, time))
+        y = Unknowns.of(zone.course.at(jnp.asarray(time)))
+        injected = gas.helium * (1 - primordial) * y.ionized_helium
     time, epochs = clock.time, gas.on(clock)
     state = _state(gas, zone, fineness, time)
-    injected = 0.0 if zone.injected_helium is None else zone.injected_helium.at(time, time)
     ions = jnp.where(clock.T < LAST_TRANSFER, state.x_e, injected)
     rate = classical_case_b(state.T_m) * epochs.scaled_density * state.x_e * ions
-    return (rate / epochs.scaled_hubble * clock.step * (time < gas.time(0.0)))[START:].sum()
+    return (rate / epochs.scaled_hubble * clock.step * (time < gas.time(0.0))).sum()

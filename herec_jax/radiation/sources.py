@@ -144,9 +144,14 @@ def _hydrogen(
         solution.tracks.temperature.value[1 : len(time) + 1],
         plasma.scaled_electrons / plasma.scaled_nuclei,
     )
-    supplied = supply(gas, z, plasma.scaled_hubble)
-    gained = jax.vmap(partial(deposit, gas.cosmology))(supplied, x_e, plasma.ground, log_ratio)
-    decays = _currents(plan.hydrogen, record).at[:, 1].add(-gained.excitations)
+    if solution.late is None:
+        supplied = supply(gas, z, plasma.scaled_hubble)
+        gained = jax.vmap(partial(deposit, gas.cosmology))(supplied, x_e, plasma.ground, log_ratio)
+        excitations = gained.excitations
+    else:
+        drives = solution.late.transfer.drives
+        excitations = drives.excitations * plasma.ground / drives.ground
+    decays = _currents(plan.hydrogen, record).at[:, 1].add(-excitations)
     states = quantum_concentration(jnp.exp(-time), HYDROGEN.reduced_mass)
     cooling = (
         -log_ratio * plasma.scaled_electrons * (1 - plasma.ground) / (states * plasma.scaled_hubble)

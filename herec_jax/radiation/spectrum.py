@@ -16,6 +16,7 @@ from ..errors import unknown
 from ..evolution.evolve import evolve
 from ..evolution.gas import Gas
 from ..results.photons import each_row
+from ..results.sources import Faults, faults
 from ..results.state import Zone
 from ..settings import Settings
 from ..solve import Physics, one_cosmology, physics_of
@@ -93,26 +94,27 @@ def _intensity(radiation: RecombinationRadiation, source: str | None, nu: Array)
 @compiled
 def _radiation(
     cosmology: Cosmology, settings: Settings, tables: Stages, plan: Plan, physics: Physics
-) -> tuple[RecombinationRadiation, Array]:
+) -> tuple[RecombinationRadiation, Array, Faults | None]:
     cosmology, good = validity.sanitize(cosmology)
 
-    def zone(overdensity: Array) -> tuple[Array, Array]:
+    def zone(overdensity: Array) -> tuple[Array, Array, Faults | None]:
         gas = Gas(cosmology, overdensity, physics.decay)
         solution = evolve(tables, gas)
         tracks = Zone.of(solution.tracks, jnp.ones(()), overdensity)
         around = foreground(gas, tracks, tables.fineness, plan.grid.times(FIRST_TIME, LAST_TIME))
         dark = dark_recombinations(gas, tracks, tables.fineness)
-        return photons_today(plan, tables, gas, solution, around), dark
+        found = solution.late and faults(solution.late, gas)
+        return photons_today(plan, tables, gas, solution, around), dark, found
 
     if physics.clumping:
         volume, overdensity = clumping.zones(cosmology)
-        photons, dark = (
-            jnp.tensordot(volume * overdensity, x, 1) for x in jax.vmap(zone)(overdensity)
-        )
+        photons, dark, found = jax.vmap(zone)(overdensity)
+        photons, dark = (jnp.tensordot(volume * overdensity, x, 1) for x in (photons, dark))
     else:
-        photons, dark = zone(jnp.ones(()))
+        photons, dark, found = zone(jnp.ones(()))
+    good &= found is None or found.are_small
     ok = good & jnp.isfinite(photons).all() & (dark < _MOST_DARK)
-    return RecombinationRadiation(cosmology, photons, ok), dark
+    return RecombinationRadiation(cosmology, photons, ok), dark, found
 
 
 def recombination_radiation(
@@ -129,7 +131,7 @@ def recombination_radiation(
             'the radiation needs hydrogen\'s transfer = "full", with two_photon_shells of 2 or more'
         )
     settings = replace(settings, helium=replace(settings.helium, he_ii="transfer"))
-    radiation, dark = _radiation(
+    radiation, dark, found = _radiation(
         cosmology, settings, stages(settings), build_plan(settings), physics_of(cosmology)
     )
     if not is_traced((cosmology, dark)) and not radiation.ok:
@@ -139,4 +141,6 @@ def recombination_radiation(
                 f"the injected energy makes {dark:.2g} recombinations per nucleus, of helium or "
                 f"after z = 550, whose light is not followed: the limit is {_MOST_DARK:g}"
             )
+        if found is not None:
+            found.explain()
     return radiation

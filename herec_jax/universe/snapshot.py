@@ -21,7 +21,7 @@ from jax.extend.core import Literal
 from jaxtyping import Array, ArrayLike, Float
 
 from .cosmology import Cosmology
-from .source import Source, Surroundings, with_numbers
+from .source import Source, Surroundings, is_built_in, with_numbers
 
 # What stands in for each kind of function in a row that is refused.
 _HARMLESS: dict[str, Callable[[Array], ArrayLike]] = {
@@ -220,9 +220,9 @@ def as_read(source: Source, cosmology: Cosmology) -> Source:
 
     `jit` tells classes apart, so it traces them again if anything that they refer to has changed.
     """
-    kind = vars(type(source)).get("_written", type(source))
-    if kind.__module__.startswith("herec_jax."):
+    if is_built_in(source):
         return source
+    kind = vars(type(source)).get("_written", type(source))
     one_row = copy(cosmology)
     for name in cosmology.numbers():
         object.__setattr__(one_row, name, np.ones(()))

@@ -65,6 +65,10 @@ class Source(eqx.Module):
         return {}
 
 
+def is_built_in(source: Source) -> bool:
+    return type(source).__module__.startswith("herec_jax.")
+
+
 def with_numbers(source: Source, change: Callable[[str, Any, Parameter], Any]) -> Source:
     """A copy, unchecked, with `change(name, value, parameter)` in place of each of its numbers."""
     changed = copy(source)

@@ -133,18 +133,3 @@ def test_a_function_that_runs_off_its_own_table_is_refused():
 def test_a_table_too_coarse_for_recombination_is_refused():
     with pytest.raises(ValueError, match="too few rows"):
         hr.solve(C(expansion=table(np.linspace(0, 1e4, 8))), CHEAP)
-
-
-@pytest.mark.slow
-def test_a_burst_of_heat_between_the_steps_is_refused():
-    def solve(width):
-        def heat(z, x_e):
-            return 0.0, 0.0, 1e-19 / width * bump(z, 20.0, width)
-
-        return hr.solve(C(deposition=heat))
-
-    with pytest.raises(
-        ValueError, match=r"do not resolve the energy deposited near z = (1[6-9]|2)"
-    ):
-        solve(0.5)
-    assert solve(6.0).T_m(10.0) > 20
