@@ -22,7 +22,7 @@ from ..sources import naming
 from ..tables.stages import Stages, stages
 from ..universe import validity
 from ..universe.cosmology import PARAMETERS, Cosmology
-from .layout import Layout, affordable, device_memory, even_share, layout, row_bytes
+from .layout import Layout, affordable, device_memory, even_share, layout, row_bytes, source_bytes
 
 LARGEST_BATCH = 2_000_000
 _CONSTANTS = {"alpha_ratio", "m_e_ratio", "A_2s1s"}
@@ -150,7 +150,7 @@ def solve_batch(
         cosmologies: The batch. Its functions, tables and `neutrinos` are shared by all rows.
         settings: The physics and grids.
         memory: Working memory of each device in bytes: by default half of an accelerator's, and
-            2 GB on a CPU. The result takes about 10 kB a row besides.
+            2 GB on a CPU. The result takes about 10 kB a row besides, or 250 kB with a source.
         progress: Whether to show a progress bar. By default it appears after two seconds.
     """
     validity.require_float64()
@@ -160,9 +160,8 @@ def solve_batch(
     ranges = PARAMETERS | naming.ranges(cosmologies.sources)
     shared = as_arrays(naming.replaced(cosmologies, {n: ranges[n].default for n in varied}))
     traced = is_traced(cosmologies) or inside_jit()
-    each = row_bytes(tables, traced, bool(varied.keys() & _CONSTANTS)) * (
-        4 if physics.clumping else 1
-    )
+    each = row_bytes(tables, traced, bool(varied.keys() & _CONSTANTS))
+    each = (each + source_bytes(tables, shared, traced)) * (4 if physics.clumping else 1)
     if traced:
         memory = device_memory() if memory is None else memory
         affordable(memory, row_bytes(tables))  # less than a gradient needs is no error

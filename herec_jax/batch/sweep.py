@@ -36,6 +36,7 @@ from ..solve import as_arrays, physics_of, solve_with
 from ..sources import naming
 from ..tables.stages import stages
 from ..universe.cosmology import PARAMETERS, Cosmology
+from ..universe.injection import has_source
 from .chunks import LARGEST_BATCH, solve_batch
 from .fingerprint import fingerprint
 from .layout import cores, rows_to_fill
@@ -144,13 +145,17 @@ def _errors(settings: Settings, fields: Fields, ok: np.ndarray) -> dict[str, np.
 
 def _solve_blocks(
     size: int, solve: Callable[[np.ndarray], tuple[History, dict[str, np.ndarray]]],
-    settings: Settings, z: np.ndarray, folder: Path,
+    settings: Settings, z: np.ndarray, folder: Path, is_large: bool,
 ) -> dict[int, Path]:  # fmt: skip
-    """Solve the blocks that `folder` lacks, and return the path of each by its first row."""
+    """Solve the blocks that `folder` lacks, and return the path of each by its first row.
+
+    A history with a source `is_large`, so fewer are held at once.
+    """
     rows = min(max(_BLOCK_VALUES // z.size, 1), 256)
     blocks = {start: folder / f"{start}.npz" for start in range(0, size, rows)}
     missing = [start for start, path in blocks.items() if _load(path) is None]
     together = max(rows_to_fill(stages(settings)) // rows, 1)
+    together = max(together // 20, 1) if is_large else together
     done = size - sum(min(rows, size - start) for start in missing)
     with tqdm(total=size, initial=done, unit="history", delay=2) as bar:
         for first in range(0, len(missing), together):
@@ -269,7 +274,8 @@ def sweep(
                 f"{output} exists and is not this sweep: add --overwrite to replace it"
             )
         folder.mkdir(exist_ok=True)
-        blocks = _solve_blocks(size, solve, settings, z, folder)
+        is_large = has_source(base) or bool({"sources", "efficiency"} & table.parameters.keys())
+        blocks = _solve_blocks(size, solve, settings, z, folder, is_large)
         found = table
         if search:
             found = search.table(np.concatenate([b["h"] for _, b in _read_blocks(blocks)])[:size])
