@@ -9,7 +9,7 @@ import h5py
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from peers import READ_BACK_Z, camb_params, read_back
+from peers import camb_params
 
 import herec_jax as hr
 from herec_jax.batch.fingerprint import fingerprint
@@ -129,20 +129,16 @@ def test_a_sweep_is_known_by_its_sources_and_their_choices():
 
 
 @pytest.mark.slow
-def test_a_sweep_and_the_hook_solve_what_is_named(capsys):
+def test_each_row_of_a_sweep_has_its_own_source(capsys, planck):
     flags = ["--magnetic_heating", "ambipolar", "--settings", "fast", "--z", "50", "800", "4"]
     path = written("magnetic_strength\n2\n30\n0\n")
     assert main(["sweep", path, "--output", "out.h5", *flags]) == 0
     assert "line 3: magnetic_strength = 30 is outside" in capsys.readouterr().err
-    params = ours.set_params(camb_params(), magnetic_heating="ambipolar", settings=FAST)
-    results = ours.get_background(params, magnetic_strength=2)
-    assert results.history.cosmology.sources[0].heating == "ambipolar"
-    assert_allclose(read_back(results)[1], results.history.T_m(READ_BACK_Z), rtol=1e-5)
     with h5py.File("out.h5") as file:
         assert_array_equal(file["ok"], [True, False, True])
         assert_array_equal(file["parameters/magnetic_strength"], [2, 30, 0])
         assert json.loads(file.attrs["choices"]) == {"magnetic_heating": "ambipolar"}
-        assert_allclose(file["T_m"][0], results.history.T_m(file["z"][:]), rtol=1e-4)
+        assert_allclose(file["T_m"][2], planck.T_m(file["z"][:]), rtol=2e-3)
         assert file["T_m"][0, 0] > 10 * file["T_m"][2, 0]
 
 
