@@ -18,7 +18,8 @@ from herec_kernels import implicit, varying_like
 
 from ..compilation import compiled, is_traced
 from ..results.distances import distance, horizon
-from ..results.history import History, electrons
+from ..results.history import History
+from ..results.quantities import electrons
 from ..settings import Settings
 from ..solve import Physics, one_cosmology, physics_of, solve, solve_with, tables_for
 from ..tables.stages import Stages

@@ -99,6 +99,10 @@ def _described(value: Any) -> object:
         return "dict", [_described(item) for item in value.items()]
     if kind is jax.sharding.Mesh:
         return "mesh", repr(value), value.device_ids.tolist()
+    if kind is FunctionType:  # one of ours, and not a wrapper that has taken its name
+        if getattr(sys.modules.get(value.__module__), value.__qualname__, None) is not value:
+            raise NoKey(value)
+        return "function", _our_name(value)
     if "<locals>" in (name := _our_name(kind)):
         raise NoKey(value)
     if isinstance(value, tuple):

@@ -16,7 +16,8 @@ from scipy.special import erf, expit
 
 from .. import constants as const
 from ..results.distances import baryon_loading, distance, horizon
-from ..results.history import History, electrons
+from ..results.history import History
+from ..results.quantities import electrons
 from ..results.reionization import Tanh, tanh_depth
 from ..universe import background
 from ..universe.cosmology import Cosmology
