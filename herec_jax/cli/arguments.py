@@ -60,8 +60,8 @@ def parse(argv: Sequence[str]) -> argparse.Namespace:
     option(parser, "--z", "evenly spaced redshifts of the output (0 8000 1601)", **grid)
     option(parser, "--settings", "how much physics (default)", choices=PRESETS)
     option(parser, "--resolution", "scales the number of cells and steps", type=_number)
-    plain = {"action": "store_true", "default": None}
-    option(parser, "--plain", "solve without the fitted correction of coarse grids", **plain)
+    switch = {"action": "store_true", "default": None}
+    option(parser, "--plain", "solve without the fitted correction of coarse grids", **switch)
     option(parser, "--overwrite", "let a sweep replace another file", action="store_true")
     option(
         parser,

@@ -1,10 +1,10 @@
 """Fit the corrections again, in about four minutes: python -m herec_jax.correction.build"""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
-from jaxtyping import Array, Float
+from jaxtyping import Float
 from scipy.linalg import solve
 from scipy.special import expit
 from tqdm import tqdm
@@ -37,7 +37,7 @@ class Solved(NamedTuple):
 
 
 @compiled
-def _solve(tables: Stages, numbers: dict[str, Array], overdensity: Array) -> Solved:
+def _solve(tables: Stages, numbers: dict[str, Any], overdensity: Any) -> Solved:
     gas = Gas(Cosmology(**numbers), overdensity, decays=False)
     return Solved(evolve(tables, gas).tracks, variables(gas), tables.fineness)
 
@@ -93,8 +93,8 @@ def fit(
     coarse: Solved, converged: Solved, tolerance: np.ndarray, size: int
 ) -> dict[str, np.ndarray]:
     """Least squares at each node, in the error of x_e or T_m over its `tolerance`."""
-    logits = coarse.tracks.hydrogen.value, converged.tracks.hydrogen.value
-    used = np.logical_and(*(logit.min(1) < _MOST_IONIZED for logit in logits))  # and not NaN
+    logits = [solved.tracks.hydrogen.value for solved in (coarse, converged)]
+    used = np.all([logit.min(1) < _MOST_IONIZED for logit in logits], axis=0)  # and not NaN
     coarse, converged, tolerance = jax.tree.map(lambda x: x[used], (coarse, converged, tolerance))
     centres, basis = _basis(np.asarray(in_lengths(coarse.variables)), 1 / tolerance, size)
 

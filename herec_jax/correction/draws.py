@@ -34,7 +34,7 @@ _LOGARITHMIC = ("omega_b", "overdensity", "A_2s1s", "T_cmb")
 
 def _spread(ranges: Ranges, count: int, most_p_ann: float, random: np.random.Generator) -> Draws:
     """Crowded toward the faces of the box, where a fit is worst. A third have annihilation."""
-    even = qmc.Halton(len(ranges), seed=random).random(count)
+    even = qmc.Halton(len(ranges), seed=random).random(count)  # pyright: ignore[reportCallIssue]
     shares = np.clip(0.5 - 0.55 * np.cos(np.pi * even), 0, 1)
     draws = {name: np.full(count, value) for name, value in _DEFAULTS.items()}
     for (name, (low, high)), share in zip(ranges.items(), shares.T, strict=True):

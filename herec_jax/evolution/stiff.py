@@ -154,7 +154,7 @@ def _search(equations: Equations, start: Vector, steps: Steps) -> tuple[Array, V
     return time[order], value[order], np.arange(steps.most) < is_new.sum()
 
 
-def _before(values: Array, first: Array) -> Array:
+def _before(values: Array, first: Array | np.ndarray) -> Array:
     """For each node, the values at those before it, newest first. `first` precede them all."""
     joined = jnp.concatenate([first, values])
     return jnp.stack([joined[_ORDER - back : -back] for back in range(1, _ORDER + 1)], axis=1)

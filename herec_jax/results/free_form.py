@@ -49,7 +49,7 @@ class LogitSpline(eqx.Module):
 
     def _spline(self, z: Array) -> Array:
         count = self.amplitudes.size
-        slopes, bends = (matrix @ self.amplitudes for matrix in _derivatives(count))
+        slopes, bends = (jnp.dot(matrix, self.amplitudes) for matrix in _derivatives(count))
         curve = Quintic(jnp.arange(count + 2.0), jnp.pad(self.amplitudes, 1), slopes, bends)
         return curve.inside((count + 1) * (z - self.z_min) / (self.z_max - self.z_min))
 

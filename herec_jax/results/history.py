@@ -51,6 +51,11 @@ class History(eqx.Module):
     fineness: Fineness | None = eqx.field(static=True, default=None)  # None is the settings' own
     reionization_heat: Array | None = None
 
+    __slots__ = ("_found_scales",)  # apart from the fields, so no pytree, copy or pickle holds it
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self)
+
     def __hash__(self) -> int:
         """So that `jax.jit` accepts a bound method. Like `==`, it goes by the values."""
         ionization = self.zones.hydrogen.value
@@ -70,11 +75,11 @@ class History(eqx.Module):
         return value
 
     def _scales(self) -> thomson.Scales:
-        """Found together, and once. They are kept beside the fields, so no copy inherits them."""
-        if (scales := vars(self).get("_found_scales")) is None:
+        """Found together, and once."""
+        if (scales := getattr(self, "_found_scales", None)) is None:
             scales = thomson.Scales(*jnp.moveaxis(self._at(quantities.scales), -1, 0))
             if not is_traced(scales):
-                vars(self)["_found_scales"] = scales
+                object.__setattr__(self, "_found_scales", scales)
         return scales
 
     def x_e(self, z: ArrayLike) -> Array:

@@ -212,7 +212,7 @@ def _edition(kind: type[Source], key: Any) -> type[Source]:
         "__reduce__": lambda self: (_with_fields, (kind, vars(self))),
         "_written": kind,
     }
-    return type(kind)(kind.__name__, (kind,), members)  # pyright: ignore[reportReturnType, reportCallIssue]
+    return type(kind)(kind.__name__, (kind,), members)  # pyright: ignore[reportReturnType, reportCallIssue, reportGeneralTypeIssues]
 
 
 def as_read(source: Source, cosmology: Cosmology) -> Source:
@@ -233,7 +233,7 @@ def as_read(source: Source, cosmology: Cosmology) -> Source:
         own = source.start(cosmology, gas)
         return own, source.effect(cosmology, gas, own), source.readings(cosmology, gas, own)
 
-    gas = Surroundings(**dict.fromkeys(Surroundings._fields, np.ones(())))
+    gas = Surroundings._make(np.ones(()) for _ in Surroundings._fields)
     given = with_numbers(_recast(source, kind), lambda *_: np.ones(())), one_row, gas
     arrays, rest = eqx.partition(given, eqx.is_array)
     traced = jax.make_jaxpr(lambda arrays: run(*eqx.combine(arrays, rest)))(arrays)

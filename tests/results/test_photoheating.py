@@ -5,8 +5,6 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.integrate import solve_ivp
 
-import herec_jax as hr
-
 Z = np.array([8.0, 7.0, 5.6, 4.5, 3.0, 1.0, 0.0])
 
 

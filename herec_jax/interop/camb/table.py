@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import jax
 import numpy as np
-from jaxtyping import Array, Float
+from jaxtyping import Array, ArrayLike, Float
 
 from ...compilation import compiled
 from ...results.history import History
@@ -74,7 +74,7 @@ class _Samples(NamedTuple):
 
 
 @compiled
-def _samples(history: History, z: Float[Array, " few"]) -> _Samples:
+def _samples(history: History, z: Float[ArrayLike, " few"]) -> _Samples:
     return _Samples(
         x_e=history.x_e(z),
         T_m=history.T_m(z),
