@@ -11,7 +11,7 @@ import numpy as np
 from .. import __version__
 from ..errors import unknown
 from ..files import read_efficiency, read_expansion
-from ..files.conventions import SPELLINGS
+from ..files.conventions import SPELLINGS, plain
 from ..files.cosmorec import MOST_REDSHIFTS
 from ..files.output import check_writable
 from ..files.text import to_number
