@@ -19,6 +19,7 @@ from .transfer import transfer_model
 from .transfer.model import Constants, Plasma
 
 _FARTHEST = 0.5  # that the logit is expected to be from the rough one
+_RENEWED = 0.2  # a share of the atoms or ions, in a step
 _LEAST = 0.3  # of a factor; below, the transfer is ringing after a violent source
 
 
@@ -80,6 +81,15 @@ def _pairs(now: Moment, drive: Drive, logit: Array) -> Array:
     return cooled * now.gas.scaled_density * (x + drive.helium_electrons) * x
 
 
+def _expected_lead(guide: Guide, leads: Ring) -> Array:
+    """Extrapolated, unless a source renews the atoms within a few steps: that would be unstable."""
+    drive, last = guide.drive, leads.combine((1,))
+    given = drive.ionizations + guide.now.shell.ionized_share(drive.ground) * drive.excitations
+    renewed = guide.now.gas.dt * given / (drive.ground * sigmoid(guide.logit))
+    lead = last + (extrapolate(leads) - last) / (1 + (renewed / _RENEWED) ** 2)
+    return lead / (1 + (lead / _FARTHEST) ** 16) ** (1 / 16)
+
+
 def driven_transfer(stage: Stage, constants: Constants, guides: Guide) -> Driven:
     """The steps follow the logit's lead over the rough one, which is smooth when that is not."""
     transfer = transfer_model(stage.transfer, constants)
@@ -89,8 +99,7 @@ def driven_transfer(stage: Stage, constants: Constants, guides: Guide) -> Driven
         (leads, memory), (guide, atom) = past, inputs
         now, drive = guide.now, guide.drive
         n_H, hubble = now.gas.scaled_density, now.gas.scaled_hubble
-        lead = extrapolate(leads)
-        expected = guide.logit + lead / (1 + (lead / _FARTHEST) ** 16) ** (1 / 16)
+        expected = guide.logit + _expected_lead(guide, leads)
         ground = sigmoid(-expected)
         plasma = Plasma(
             scaled_hubble=hubble,
