@@ -1,5 +1,6 @@
 """The smooth curves through the values that the steps give."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import jax.numpy as jnp
@@ -19,13 +20,13 @@ class Track(NamedTuple):
     value: Float[Array, " node"]
     slope: Float[Array, " node"]
 
-    def at(self, nodes: Table, time: Table) -> Array:
+    def at(self, nodes: Table, time: Table, curve: Callable[..., Array] = hermite) -> Array:
         """Interpolate. Outside the nodes, go on linearly in 1 / T as a Saha logit does."""
         nodes = nodes[START - 1 :]
         early, late = time < nodes[0], time > nodes[-1]
         inside = jnp.where(early, nodes[0], jnp.where(late, nodes[-1], time))
         slope = jnp.where(early, self.slope[0], self.slope[-1])
-        return hermite(inside, nodes, self.value, self.slope) + slope * jnp.expm1(time - inside)
+        return curve(inside, nodes, self.value, self.slope) + slope * jnp.expm1(time - inside)
 
 
 class Tracks(NamedTuple):

@@ -7,6 +7,8 @@ import jax.numpy as jnp
 from jax.nn import sigmoid
 from jaxtyping import Array, Float
 
+from herec_kernels import smooth_hermite
+
 from ..evolution.gas import Gas
 from ..evolution.heated import Unknowns
 from ..evolution.saha import helium_iii_logit
@@ -66,7 +68,8 @@ def mean_state(cosmology: Cosmology, zones: Zone, fineness: Fineness, z: Array) 
         else:
             bare = zone.bare_helium.at(fineness.helium_ion_clock.time, time)
         T_m = cosmology.T_cmb * (1 + z) * jnp.exp(zone.temperature.at(hydrogen_time, time))
-        x_HII = sigmoid(zone.hydrogen.at(hydrogen_time, time))
+        # Boltzmann codes take two derivatives of x_e at last scattering, and feel a cubic's joints.
+        x_HII = sigmoid(zone.hydrogen.at(hydrogen_time, time, smooth_hermite))
         state = State(
             x_HII=x_HII, x_HeII=ions * sigmoid(-bare), x_HeIII=ions * sigmoid(bare), T_m=T_m
         )

@@ -5,7 +5,7 @@ from .compton import compton_kernel, scattering_matrix
 from .dense import product, solve_symmetric
 from .forms import by_device
 from .fusion import stored
-from .hermite import hermite, slopes
+from .hermite import hermite, slopes, smooth_hermite
 from .multistep import Ring, combine, push
 from .quintic import Quintic, smoothstep, through_amplitudes, through_levels, through_samples
 from .roots import implicit, newton
@@ -29,6 +29,7 @@ __all__ = [
     "scattering_matrix",
     "serial_rows",
     "slopes",
+    "smooth_hermite",
     "smoothstep",
     "solve_cells",
     "solve_each",

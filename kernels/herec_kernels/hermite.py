@@ -1,8 +1,10 @@
-"""Cubic Hermite interpolation: local, with a continuous first derivative."""
+"""Hermite interpolation: local, with a continuous first derivative, or second."""
 
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Float, Int
+
+from .fusion import stored
 
 _LONGEST_LOOKUP = 10_000
 
@@ -34,6 +36,38 @@ def hermite(
     left, rise, start, end = jnp.moveaxis(cubics.at[..., i, :].get(mode="clip"), -1, 0)
     s = (x - nodes.at[i].get(mode="clip")) / width.at[i].get(mode="clip")
     return left + s * (rise + (1 - s) * ((1 - s) * start + s * end))
+
+
+def _bends(
+    nodes: Float[np.ndarray, " node"], values: Float[Array, " node"], slopes: Float[Array, " node"]
+) -> Float[Array, " node"]:
+    """The second derivative at each node of the quintic that fits it and its two neighbours."""
+    near = np.clip(np.arange(len(nodes)) - 1, 0, len(nodes) - 3)[:, None] + np.arange(3)
+    unit, powers = np.gradient(nodes)[:, None], np.arange(6)
+    x = ((nodes[near] - nodes[:, None]) / unit)[..., None]
+    conditions = np.concatenate([x**powers, powers * x ** np.maximum(powers - 1, 0)], axis=1)
+    weights = 2 * np.linalg.inv(conditions)[:, 2] / unit**2
+    return (weights[:, :3] * values[near] + weights[:, 3:] * unit * slopes[near]).sum(-1)
+
+
+def smooth_hermite(
+    x: Float[Array, "*x"],
+    nodes: Float[np.ndarray, " node"],
+    values: Float[Array, " node"],
+    derivatives: Float[Array, " node"],
+) -> Float[Array, "*x"]:
+    """As `hermite`, but by quintics whose second derivative is continuous too."""
+    i, width, rise = interval(nodes, x), np.diff(nodes), jnp.diff(values)
+    start, end = width * derivatives[:-1] - rise, rise - width * derivatives[1:]
+    bends = _bends(nodes, values, derivatives)
+    first = bends[:-1] * width**2 / 2 + 2 * start - end  # what the cubic's bends lack
+    last = bends[1:] * width**2 / 2 + 2 * end - start
+    columns = jnp.stack([nodes[:-1], 1 / width, values[:-1], rise, start, end, first, last], -1)
+    rows = stored(columns).at[i].get(mode="clip")
+    node, scale, left, rise, start, end, first, last = jnp.moveaxis(rows, -1, 0)
+    s = (x - node) * scale
+    quintic = s * (1 - s) * ((1 - s) * first + s * last)
+    return left + s * (rise + (1 - s) * ((1 - s) * start + s * end + quintic))
 
 
 def slopes(

@@ -130,3 +130,15 @@ def test_serial_rows_change_no_result_under_any_transformation(size):
 
     x = np.linspace(-1, 1, 2 * size).reshape(size, 2)
     jax.tree.map(assert_allclose, *(jax.jit(results, static_argnums=0)(f) for f in (serial, plain)))
+
+
+def test_smooth_hermite_is_exact_for_a_quintic_and_has_no_jump_in_its_bend():
+    nodes, x = np.geomspace(1, 3, 9), jnp.linspace(1, 3, 50)
+    quintic = np.polynomial.Polynomial([1, -2, 3, 1, -1, 0.3])
+    curve = hk.smooth_hermite(
+        x, nodes, jnp.array(quintic(nodes)), jnp.array(quintic.deriv()(nodes))
+    )
+    assert_allclose(curve, quintic(np.array(x)), rtol=1e-12)
+    wave = jnp.sin(5 * nodes), 5 * jnp.cos(5 * nodes)
+    bend = jax.jit(jax.vmap(jax.hessian(lambda x: hk.smooth_hermite(x, nodes, *wave))))
+    assert_allclose(bend(nodes[1:-1] - 1e-9), bend(nodes[1:-1] + 1e-9), atol=1e-5)
