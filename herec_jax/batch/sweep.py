@@ -10,7 +10,7 @@ import shutil
 import zipfile
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -140,6 +140,16 @@ def _errors(settings: Settings, fields: Fields, ok: np.ndarray) -> dict[str, np.
         for era, error in eras.items():
             errors.setdefault(f"error/{era}", np.full(ok.size, np.nan))[row] = error
     return errors
+
+
+def _as_begun(folder: Path, settings: Settings) -> Settings:
+    """Make the folder of blocks. One that a release with no correction began is finished so."""
+    folder.mkdir(exist_ok=True)
+    mark = folder / "knows_the_correction"
+    if not mark.exists() and any(folder.glob("*.npz")):
+        return replace(settings, corrected=False)
+    mark.touch()
+    return settings
 
 
 def _solve_blocks(
@@ -272,7 +282,7 @@ def sweep(
             raise ValueError(
                 f"{output} exists and is not this sweep: add --overwrite to replace it"
             )
-        folder.mkdir(exist_ok=True)
+        settings = _as_begun(folder, settings)
         is_large = has_source(base) or bool({"sources", "efficiency"} & table.parameters.keys())
         blocks = _solve_blocks(size, solve, settings, z, folder, is_large)
         found = table
