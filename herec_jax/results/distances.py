@@ -11,7 +11,7 @@ from .. import constants as const
 from ..universe import background
 from ..universe.cosmology import Cosmology
 from ..universe.expansion import HubbleTable
-from .quadrature import EDGES, FINEST_EDGES, Edges, Integral, Integrand, with_rows
+from .quadrature import EDGES, FINEST_EDGES, FRIEDMANN_EDGES, Edges, Integral, Integrand, with_rows
 
 _MOST_DOUBT = 1e-4  # a third of the error with which theta_star is measured
 
@@ -52,6 +52,10 @@ def expansion_edges(cosmology: Cosmology, edges: Edges = EDGES) -> Edges:
     return edges if cosmology.expansion is None else FINEST_EDGES
 
 
+def _edges(cosmology: Cosmology) -> Edges:
+    return FRIEDMANN_EDGES if cosmology.expansion is None else expansion_edges(cosmology)
+
+
 def doubt(cosmology: Cosmology, integrand: Integrand, edges: Edges) -> Integral:
     """The error that a user's H(z) may leave in an integral over time."""
 
@@ -67,7 +71,7 @@ def horizon(cosmology: Cosmology, z: Array) -> Length:
     def sound(z: Array) -> Array:
         return sound_speed(cosmology, z) * (1 + z) * hubble_length(cosmology, z)
 
-    edges = expansion_edges(cosmology)
+    edges = _edges(cosmology)
     integral = Integral.of(sound, edges)
     value = integral.total - integral.to(z)
     if cosmology.expansion is None:
@@ -82,7 +86,7 @@ def distance(cosmology: Cosmology, z: Array) -> Length:
     def light(z: Array) -> Array:
         return (1 + z) * hubble_length(cosmology, z)
 
-    edges = expansion_edges(cosmology)
+    edges = _edges(cosmology)
     radial = Integral.of(light, edges).to(z)
     value = transverse(cosmology, radial)
     if cosmology.expansion is None:

@@ -19,6 +19,7 @@ def _spaced(*stretches: tuple[float, float, float]) -> np.ndarray:
 
 
 EDGES = _spaced((0, 5.5, 0.25), (5.5, 9.5, 0.04), (9.5, 27, 0.5))
+FRIEDMANN_EDGES = _spaced((0, 4, 0.25), (4, 27, 0.5))  # for the standard H(z) alone
 FINE_EDGES = _spaced((0, 5.5, 0.02), (5.5, 9.5, 0.04), (9.5, 27, 0.5))  # for reionization
 # For a user's function, of which nothing is known. At z = 1100 they resolve a width of 1.
 FINEST_EDGES = _spaced((0, 4, 0.01), (4, 6, 0.02), (6, 7.6, 0.004), (7.6, 13, 0.02), (13, 27, 0.25))
