@@ -180,7 +180,8 @@ class Cosmology(eqx.Module):
 
     def numbers(self) -> dict[str, Any]:
         """The numerical parameters by name."""
-        return {name: getattr(self, name) for name in PARAMETERS}
+        fields = vars(self)  # much quicker than a module's attributes
+        return {name: fields.get(name, number.default) for name, number in PARAMETERS.items()}
 
     def replace(self, **changes: Any) -> "Cosmology":
         """A copy with some fields changed."""

@@ -43,6 +43,8 @@ def as_number(name: str, value: Any, parameter: Parameter) -> Any:
 
     An array stays one, since that is how Equinox tells what to trace and to differentiate.
     """
+    if type(value) is float and parameter.low <= value <= parameter.high:
+        return value
     if isinstance(value, Tracer):
         return value.astype(float)
     array = value if isinstance(value, jax.Array) and value.ndim else np.asarray(value)

@@ -25,7 +25,7 @@ from .table import tabulate_solved
 NO_21CM = "Do21cm needs Recfast's spin temperature, which our history lacks"
 
 _everywhere: list[tuple[Tabulated, int]] = []  # with the thread that imposed each; innermost last
-_here: ContextVar[Tabulated | None] = ContextVar("model")
+_here: ContextVar[Tabulated | Recipe | None] = ContextVar("model")
 _turn = threading.RLock()
 
 
@@ -61,7 +61,7 @@ def everywhere(model: Tabulated) -> Iterator[None]:
 
 
 @contextmanager
-def here(model: Tabulated | None) -> Iterator[None]:
+def here(model: Tabulated | Recipe | None) -> Iterator[None]:
     """Impose `model`, or nothing, on the runs of this thread, whatever holds `everywhere`."""
     with turn():
         token = _here.set(model)
@@ -71,7 +71,7 @@ def here(model: Tabulated | None) -> Iterator[None]:
             _here.reset(token)
 
 
-def imposed() -> Tabulated | None:
+def imposed() -> Tabulated | Recipe | None:
     return _here.get(next((model for model, _ in _everywhere[::-1]), None))
 
 
@@ -104,7 +104,8 @@ def on_history(results: Any, params: Any) -> Any:
     source = _source_for(results, params)
     if isinstance(source, Recipe):
         params = without_history(params)
-        history = history_of(params, source.settings, **source.fields)
+        with here(None):  # it asks CAMB for H(z)
+            history = history_of(params, source.settings, **source.fields)
         install_new(params, source, tabulate_solved(history))
     else:
         params, history = install(params.copy(), source), None

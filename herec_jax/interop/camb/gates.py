@@ -158,10 +158,14 @@ def prepare() -> None:
         _self_test()
 
 
-def carry(params: Any, recipe: Recipe) -> Any:
-    """Mark `params`, so that any run of them or of their copies solves for our history."""
+def prepare_for(recipe: Recipe) -> None:
     require_no_drag(naming.sources_in(recipe.fields))
     prepare()
+
+
+def carry(params: Any, recipe: Recipe) -> Any:
+    """Mark `params`, so that any run of them or of their copies solves for our history."""
+    prepare_for(recipe)
     return install_new(params, recipe)
 
 

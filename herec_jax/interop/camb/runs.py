@@ -7,7 +7,7 @@ import camb
 
 from ...settings import Settings
 from . import choice, gates
-from .model import recipe_of, temporary
+from .model import recipe_of
 from .parameters import OWN_FIELDS, recipe_for
 
 
@@ -42,8 +42,9 @@ def _run(
         if not isinstance(params, camb.CAMBparams):
             raise ValueError(f"expected a camb.CAMBparams or a dict, not {type(params).__name__}")
         recipe = recipe_for(params, settings, fields)
-        with temporary(gates.carry(params.copy(), recipe)) as carrying:
-            return function(carrying)
+        gates.prepare_for(recipe)
+        with choice.here(recipe):
+            return function(params)
 
 
 def get_results(params: Any, settings: Settings | None = None, **fields: Any) -> Any:
