@@ -157,7 +157,10 @@ def stored_program(
         return NotImplemented
     leaves, structure = jax.tree.flatten(args)
     arrays = list(filter(eqx.is_array, leaves))
-    call = function, structure, tuple(map(_outline, leaves)), _context()
+    try:
+        call = function, structure, tuple(map(_outline, leaves)), _context()
+    except ValueError:  # under a caller's `grad`, JAX does not tell its mesh
+        return NotImplemented
     try:
         program = _loaded[call]
     except KeyError:
