@@ -116,3 +116,6 @@ class BaryonScattering(Source):
             heat=-1.5 * particles * warming / const.KELVIN_PER_EV,
             change=(warming / T_dark - gas.hubble)[None],
         )
+
+    def readings(self, cosmology: Cosmology, gas: Surroundings, own: Own) -> dict[str, Array]:
+        return {"temperature": gas.T_gamma * jnp.exp(own[0])}

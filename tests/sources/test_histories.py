@@ -54,6 +54,8 @@ def test_tightly_coupled_dark_matter_adds_to_the_heat_capacity():
     """While 1 - T_m / T_gamma is tiny, it goes as the number of particles that share the heat."""
     z, cosmology = 1100.0, hr.Cosmology()
     idle, coupled = history_with(), history_with(sources.BaryonScattering(1e-17, 0.0, mass=1.0))
-    lags = [(1 - h.T_m(z) / (cosmology.T_cmb * (1 + z))) for h in (idle, coupled)]
+    standard = hr.solve(hr.Cosmology(m_nu=0.0))
+    lags = [(1 - h.T_m(z) / (cosmology.T_cmb * (1 + z))) for h in (idle, coupled, standard)]
     dark = cosmology.omega_cdm / (cosmology.omega_b * (1 - cosmology.Yp)) * 0.9388
-    assert_allclose(lags[1] / lags[0], 1 + dark / (1.0817 + idle.x_e(z)), rtol=0.01)
+    assert_allclose((lags[1] - lags[0]) / lags[2], dark / (1.0817 + idle.x_e(z)), rtol=0.01)
+    assert_allclose(coupled.source_reading("scattering_temperature", z), idle.T_m(z), rtol=1e-4)
