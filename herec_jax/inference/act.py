@@ -18,6 +18,7 @@ from ..spectra.fitted import cmb_spectra
 from ..spectra.result import Spectra, require_no_drag
 from ..universe.bbn import bbn_helium
 from ..universe.cosmology import PARAMETERS, Cosmology
+from ..universe.injection import has_source
 from .desi import desi_dr2
 from .posterior import Posterior
 from .sampling import Point, sample
@@ -66,19 +67,30 @@ defaults of its other numbers, and that of `halos_boost` for p_ann = 1e-28.
 """
 
 
+def _unheated(cosmology: Cosmology) -> Cosmology:
+    """A source takes ten times as long to solve, and the search for h would solve it four times."""
+    if not has_source(cosmology):
+        return cosmology
+    return cosmology.replace(
+        deposition=None, efficiency=None, sources=None, p_ann=0.0, decay_fraction=0.0
+    )
+
+
 class ACT:
     """The standard model's six parameters, ACT's two calibrations, and yours.
 
     The standard ones are `theta_star_100`, `ombh2`, `omch2`, `tau`, `logA` and `ns`. Their priors
     are flat, and tau = 0.051 ± 0.006 counts as a datum. Yp follows BBN unless you set it.
 
+    With a `deposition`, `efficiency`, source or `change`, the angle that is sampled is that of the
+    same universe without them. The derived `thetastar` is always the true one, times 100.
+
     Args:
         free: A NumPyro prior for each further parameter. One named as a field of `Cosmology`, or
             as one of a built-in source such as `disk_fraction`, sets that field.
         fields: From the dict of all parameters to further fields, such as `deposition`, or
             `disk_mass`.
-        change: From that dict to an argument for `History.perturbed`. The angle that is sampled is
-            then that before the change.
+        change: From that dict to an argument for `History.perturbed`.
         bao: Whether to add DESI DR2.
         settings: Of the solver.
     """
@@ -139,7 +151,7 @@ class ACT:
         if "Yp" not in given | own:
             baryons = cosmology.omega_b * (PARAMETERS["T_cmb"].default / cosmology.T_cmb) ** 3
             cosmology = cosmology.replace(Yp=bbn_helium(baryons, cosmology.N_eff))
-        h = h_for_theta_star(point["theta_star_100"] / 100, cosmology, self.settings)
+        h = h_for_theta_star(point["theta_star_100"] / 100, _unheated(cosmology), self.settings)
         history = solve(cosmology.replace(h=h), self.settings)
         return history.perturbed(self.change(point)) if self.change else history
 
@@ -163,6 +175,7 @@ class ACT:
         derived = {
             "H0": 100 * c.h,
             "omegam": (c.omega_b + c.omega_cdm + c.m_nu / 93.1) / c.h**2,
+            "thetastar": 100 * history.theta_star,
             "rdrag": history.r_drag,
             "zstar": history.z_star,
         }
