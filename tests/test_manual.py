@@ -1,0 +1,48 @@
+"""Every block of Python in the manual runs when it is pasted, with nothing before it."""
+
+import re
+import subprocess
+import sys
+from pathlib import Path
+from unittest.mock import create_autospec
+
+import numpy as np
+import pytest
+
+ROOT = Path(__file__).parents[1]
+BLOCKS = {
+    f"{page.stem}-{number}": code
+    for page in sorted((ROOT / "docs").glob("*.md"))
+    for number, code in enumerate(re.findall(r"```python\n(.*?)```", page.read_text(), re.S))
+}
+
+
+@pytest.fixture
+def no_chain(monkeypatch):
+    """A chain takes minutes, and test_examples.py runs two. Here the model is called once."""
+    from herec_jax.inference import ACT, Posterior
+
+    def sample(model):
+        assert np.isfinite(model(model.start)[0]).all()
+        return create_autospec(Posterior, instance=True)
+
+    monkeypatch.setattr(ACT, "sample", sample)
+
+
+@pytest.mark.parametrize("name", BLOCKS)
+def test_no_name_is_used_that_the_block_lacks(name):
+    check = [sys.executable, "-m", "ruff", "check", "--isolated", "--select=F821", "-"]
+    done = subprocess.run(check, input=BLOCKS[name], text=True, capture_output=True)
+    assert not done.returncode, done.stdout
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", BLOCKS)
+def test_the_block_runs(name, tmp_path, monkeypatch, request, capsys):
+    if "import Model" in BLOCKS[name]:
+        pytest.importorskip("abcmb")
+    if ".sample()" in BLOCKS[name]:
+        request.getfixturevalue("no_chain")
+    monkeypatch.chdir(tmp_path)
+    exec(BLOCKS[name], {"__name__": __name__})
+    assert "nan" not in capsys.readouterr().out
