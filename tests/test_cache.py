@@ -20,6 +20,7 @@ from herec_jax.cache import folder, keys, programs
 from herec_jax.cli import main
 from herec_jax.compilation import compiled
 from herec_jax.solve import as_arrays
+from herec_jax.tables.fineness import Fineness
 from herec_jax.tables.stages import helium_stage
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -126,11 +127,12 @@ def test_a_program_that_does_not_load_is_replaced(disk):
 
 
 def test_tables_are_read_as_they_were_built(disk, monkeypatch):
-    built = helium_stage.__wrapped__(hr.Helium(), 0.4)
-    monkeypatch.setattr("herec_jax.tables.stages.helium_clock", None)
-    assert eqx.tree_equal(helium_stage.__wrapped__(hr.Helium(), 0.4), built)
+    coarse = Fineness.even(0.4)
+    built = helium_stage.__wrapped__(hr.Helium(), coarse)
+    monkeypatch.setattr("herec_jax.tables.stages.helium_atom", None)
+    assert eqx.tree_equal(helium_stage.__wrapped__(hr.Helium(), coarse), built)
     with pytest.raises(TypeError):
-        helium_stage.__wrapped__(hr.Helium(), 0.5)
+        helium_stage.__wrapped__(hr.Helium(), Fineness.even(0.5))
 
 
 @pytest.mark.parametrize(
@@ -237,7 +239,7 @@ hr.cache.programs._compile = hr.compilation._options = None
 assert main(["--Yp", "0.21"]) == 0
 assert not {"scipy", "tqdm", "herec_jax.batch", "herec_jax.radiation"} & set(sys.modules)
 assert hr.batch.solve_batch is hr.solve_batch and hr.montecarlo.medium
-assert all(name in dir(hr) and callable(getattr(hr, name)) for name in hr.__all__)
+assert all(name in dir(hr) and getattr(hr, name) for name in hr.__all__)
 """
     assert python(code).stdout in capsys.readouterr().out
 

@@ -10,7 +10,7 @@ import pytest
 import herec_jax as hr
 import herec_kernels
 from herec_jax import atoms, interop, montecarlo, plot
-from herec_jax._moved import MOVED
+from herec_jax._moved import MOVED, RENAMED, SPLIT
 from herec_jax.interop import camb
 
 ROOT = Path(__file__).parents[1]
@@ -111,6 +111,17 @@ def test_imports_point_one_way():
 def test_modules_import_by_their_released_names(old):
     package, _, name = old.rpartition(".")
     assert import_module(old) is getattr(import_module(package), name) is import_module(MOVED[old])
+
+
+def test_split_modules_and_renamed_classes_import_by_their_released_names():
+    for old, modules in SPLIT.items():
+        for today in map(import_module, modules):
+            defined = [x for x in vars(today).values() if inspect.isclass(x)]
+            for kind in (x for x in defined if x.__module__ == today.__name__):
+                assert inspect.isclass(getattr(import_module(old), kind.__name__))
+    for old, names in RENAMED.items():
+        for name, today in names.items():
+            assert getattr(import_module(old), name) is getattr(import_module(old), today)
 
 
 def test_released_kernels_are_there():

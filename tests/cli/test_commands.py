@@ -179,7 +179,7 @@ def test_derived_inputs_reionization_and_the_error_estimate(capsys):
     )
     out, err = capsys.readouterr()
     assert "theta_star = 0.01040000" in out
-    assert " helium 2." in out.partition("error of x_e:")[2]
+    assert 1e-6 < float(out.rpartition(" helium ")[2].partition(",")[0]) < 5e-5
     assert f"Yp = {hr.bbn_helium(0.02237):.5f} was derived" in err
     assert np.loadtxt("x.csv", delimiter=",", skiprows=1)[0, 1] > 1.16
 

@@ -157,9 +157,9 @@ def test_the_gradient_of_hot_gas_is_right_and_a_bad_row_does_not_spoil_it():
         return jnp.nansum(rows), rows
 
     slope, rows = jax.jit(jax.grad(total, has_aux=True))(20.0, np.array([5.0, 2e9]))
-    low, high = (solve(energy=5.0, z=z).T_m(np.array([10.0]))[0] for z in (19.9, 20.1))
+    low, high = (solve(energy=5.0, z=z).T_m(np.array([10.0]))[0] for z in (19.5, 20.5))
     assert np.isnan(rows[1])
-    assert_allclose(slope, (high - low) / 0.2, rtol=2e-3)
+    assert_allclose(slope, high - low, rtol=2e-3)
 
 
 def test_a_source_is_told_apart_from_itself_when_a_global_has_changed(monkeypatch):

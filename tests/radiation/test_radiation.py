@@ -48,7 +48,8 @@ def solved():
 @pytest.fixture(scope="module")
 def around(solved):
     (gas, solution), times = solved, feedback.feedback_times(sources.build_plan(WITH_ION).grid)
-    return medium.medium(gas, medium.Zone(np.ones(()), np.ones(()), *solution[:5]), 1.0, times)
+    zone = medium.Zone.of(solution.tracks, volume=np.ones(()), overdensity=np.ones(()))
+    return medium.foreground(gas, zone, stages(WITH_ION).fineness, times)
 
 
 def test_the_photons_per_nucleus_are_the_published_number(standard):

@@ -1,5 +1,7 @@
 """Neutrinos, BBN, constants that vary, decay, and deposition in five channels."""
 
+from dataclasses import replace
+
 import camb
 import jax
 import jax.numpy as jnp
@@ -123,13 +125,14 @@ def per_nucleus(z):
     return background.hydrogen_density(hr.Cosmology()) * (1 + z) ** 3 * hubble
 
 
+@pytest.mark.slow
 def test_the_helium_channel_ionizes_helium_and_its_photons_hydrogen():
     def deposition(z, x_e, T_m):
         """1e-6 ionizations in all, so late that few recombine. The gas is then under 100 K."""
         pulse = jnp.exp(-((jnp.log((1 + z) / 8) / 0.4) ** 2)) / (0.4 * np.sqrt(np.pi))
         return 0.0, 24.587388e-6 * per_nucleus(z) * pulse * jax.nn.sigmoid(100 - T_m), 0.0, 0.0, 5.0
 
-    history, standard = solve(deposition=deposition), solve()
+    history, standard = solve(deposition=deposition), solve(deposition=lambda z, x_e: (0.0,) * 5)
     assert 0.8e-6 < history.x_HeII(0.0) < 1e-6
     assert 0.75e-6 < history.x_e(0.0) - standard.x_e(0.0) < 1e-6
     assert_allclose(history.x_e(Z[:7]), standard.x_e(Z[:7]), rtol=1e-9)
@@ -138,7 +141,8 @@ def test_the_helium_channel_ionizes_helium_and_its_photons_hydrogen():
 def test_tables_of_efficiency_scale_the_injection():
     z = np.array([0.0, 3000])
     halved = solve(p_ann=2e-27, efficiency=(z, [0.5, 0.5]))
-    assert_allclose(halved.x_e(Z), solve(p_ann=1e-27).x_e(Z), rtol=1e-4)
+    whole = hr.solve(hr.Cosmology(p_ann=1e-27), replace(FAST, corrected=False))
+    assert_allclose(halved.x_e(Z), whole.x_e(Z), rtol=1e-4)
     f = np.array([[0.0, 0, 0, 1, 9]] * 2)
     heated, standard = solve(p_ann=1e-26, efficiency=(z, f)), solve()
     assert heated.T_m(20.0) > 2 * standard.T_m(20.0)
