@@ -11,8 +11,10 @@ import resource
 import subprocess
 import sys
 import time
+from functools import partial
 from importlib.metadata import version
 from statistics import median
+from tempfile import TemporaryDirectory
 
 import camb
 import jax
@@ -92,10 +94,26 @@ def cold_start():
     subprocess.run([sys.executable, "-c", code], check=True, env=env)
 
 
+def run(*arguments):
+    env = {name: value for name, value in os.environ.items() if not name.startswith("XLA_FLAGS")}
+    env["XLA_PYTHON_CLIENT_PREALLOCATE"] = "false"
+    subprocess.run([sys.executable, *arguments], check=True, env=env, capture_output=True)
+
+
+def warm_start():
+    """In seconds: the command once its cache is full, and the least that any JAX program takes."""
+    with TemporaryDirectory() as folder:
+        command = partial(run, "-m", "herec_jax", "--cache", folder)
+        command()
+        pairs = [(seconds(command), seconds(partial(run, "-c", "import jax"))) for _ in range(5)]
+    return np.median(pairs, axis=0)
+
+
 def compare():
     calls = peers() | {
         "default": compiled(x_e),
         "bare solve": lambda: hr.solve(hr.Cosmology()),
+        "plain": compiled(lambda point: x_e(point, hr.Settings(corrected=False))),
         "fast": compiled(lambda point: x_e(point, hr.Settings.fast())),
         "vmap of 128, per history": compiled(jax.vmap(x_e), points(128)),
         "value and one tangent": compiled(lambda point: jax.jvp(x_e, (point,), (jnp.eye(4)[0],))),
@@ -115,6 +133,7 @@ def compare():
     for name, t in times.items():
         row = f"{1e3 * t:.1f} | {t / recfast:.2f} | {t / ours:.2f} | {first.get(name, t):.1f}"
         print(f"| {name} | {row} |", flush=True)
+    print("\na second run of herec: {:.1f} s; importing JAX: {:.1f} s".format(*warm_start()))
 
 
 def peak_memory():
