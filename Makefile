@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 PARALLEL := -n 2 --dist loadgroup --no-loadscope-reorder
 CORE := tests/kernels tests/equations/test_solver.py tests/batch tests/results/test_physics.py \
-	tests/test_compilation.py tests/test_derivatives.py
+	tests/test_cache.py tests/test_compilation.py tests/test_derivatives.py
 HABITS := tests/test_derivatives.py tests/batch/test_chunks.py tests/spectra/test_spectra.py \
 	tests/universe/test_users_functions.py
 HOOK := $(addprefix tests/interop/test_,hook.py staying.py roughness.py cobaya.py)
@@ -51,9 +51,11 @@ docs: .venv/dev
 figures: .venv/dev
 	$(BIN)/python benchmarks/paper_figures.py
 	$(BIN)/python benchmarks/extension_figures.py
+	$(BIN)/python benchmarks/source_figure.py
 
 tables: .venv/run
 	$(BIN)/python -m herec_jax.atoms.build
+	$(BIN)/python -m herec_jax.correction.build
 
 spectra-table: .venv/dev
 	$(BIN)/python -m herec_jax.spectra.build --output herec_jax/spectra/table.npz
