@@ -9,6 +9,8 @@ nav:
   - The paper: paper.md
   - Derived quantities: quantities.md
   - Beyond the standard model: extensions.md
+  - Sources: sources.md
+  - The gas under a source: late_gas.md
   - Rate equations: equations.md
   - Recombination radiation: radiation.md
   - CMB spectra: spectra.md
@@ -18,6 +20,7 @@ nav:
   - Other codes' files: files.md
   - Troubleshooting: troubleshooting.md
   - API reference: api.md
+  - For contributors: contributing.md
 exclude_docs: |
   __pycache__
 markdown_extensions:
