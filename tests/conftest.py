@@ -1,3 +1,4 @@
+import gc
 import os
 import shutil
 import tempfile
@@ -9,6 +10,7 @@ import herec_jax as hr
 from herec_jax.cache import in_use
 
 matplotlib.use("agg")
+gc.set_threshold(200_000, 50, 100)  # at the usual thresholds, a third of tracing goes to it
 
 
 def pytest_addoption(parser):
@@ -37,7 +39,11 @@ def pytest_configure(config):
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """Keep each file on one worker, so that what it compiles is compiled once."""
+    """Keep each file on one worker, so that what it compiles is compiled once.
+
+    The longest files go first, so that the workers end together.
+    """
+    items.sort(key=lambda item: item.path.stem not in ("test_examples", "test_manual"))
     for item in items:
         item.add_marker(pytest.mark.xdist_group(item.path.stem))
 

@@ -96,9 +96,9 @@ def reprocess(grid, medium, hard, shells=16, refine=3):
     def at_times(values):
         return np.exp(np.interp(times, coarse, np.log(values[: coarse.size])))
 
-    density, hubble = at_times(medium.density), at_times(medium.hubble)
+    density, hubble = at_times(medium.scaled_density), at_times(medium.scaled_hubble)
     state = medium.state
-    pairs = [at_times(medium.density * state.x_e * x) for x in (state.x_HeII, state.x_HII)]
+    pairs = [at_times(medium.scaled_density * state.x_e * x) for x in (state.x_HeII, state.x_HII)]
     photons, decays, leaving = np.zeros(edges.size - 1), ([], []), []
     for k, time in enumerate(times):
         photons += hard[k]

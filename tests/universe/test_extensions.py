@@ -1,5 +1,4 @@
 import runpy
-from dataclasses import replace
 from pathlib import Path
 
 import equinox as eqx
@@ -91,9 +90,9 @@ def test_hooks_are_neutral_at_zero_and_differentiable_there():
     def hooked(point):
         return x_e(expansion=Faster(point[0]), deposition=Annihilation(point[1]))
 
-    for strength in (0.0, 1.0):  # a source takes other steps, and has no correction
-        plain = hr.solve(hr.Cosmology(p_ann=1e-27 * strength), replace(FAST, corrected=False))
-        assert_allclose(hooked(np.array([0.0, strength])), plain.x_e(Z), rtol=1e-4)
+    idle = Annihilation(0.0)  # for the same steps: test_late.py holds them to the usual ones
+    assert_allclose(hooked(np.zeros(2)), x_e(deposition=idle), rtol=1e-10)
+    assert_allclose(hooked(np.array([0.0, 1.0])), x_e(p_ann=1e-27, deposition=idle), rtol=1e-5)
     slopes = jax.jit(jax.jacfwd(hooked))(np.zeros(2)).T
     for slope, step in zip(slopes, 1e-4 * np.eye(2), strict=True):
         assert_allclose(slope, (hooked(step) - hooked(-step)) / 2e-4, rtol=1e-4, atol=1e-8)

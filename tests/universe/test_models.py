@@ -1,7 +1,5 @@
 """Neutrinos, BBN, constants that vary, decay, and deposition in five channels."""
 
-from dataclasses import replace
-
 import camb
 import jax
 import jax.numpy as jnp
@@ -138,10 +136,11 @@ def test_the_helium_channel_ionizes_helium_and_its_photons_hydrogen():
     assert_allclose(history.x_e(Z[:7]), standard.x_e(Z[:7]), rtol=1e-9)
 
 
+@pytest.mark.slow
 def test_tables_of_efficiency_scale_the_injection():
     z = np.array([0.0, 3000])
     halved = solve(p_ann=2e-27, efficiency=(z, [0.5, 0.5]))
-    whole = hr.solve(hr.Cosmology(p_ann=1e-27), replace(FAST, corrected=False))
+    whole = solve(p_ann=1e-27, deposition=lambda z, x_e: (0.0,) * 5)  # on the same steps
     assert_allclose(halved.x_e(Z), whole.x_e(Z), rtol=1e-4)
     f = np.array([[0.0, 0, 0, 1, 9]] * 2)
     heated, standard = solve(p_ann=1e-26, efficiency=(z, f)), solve()
