@@ -19,6 +19,7 @@ from .evolution.gas import Gas
 from .results.history import History, Zone
 from .results.sources import faults, strain
 from .settings import Settings
+from .sources.hot_gas import HotGas
 from .tables.fineness import Fineness
 from .tables.stages import Stages, stages
 from .universe import clumping, validity
@@ -170,17 +171,22 @@ def one_cosmology(cosmology: Cosmology) -> Cosmology:
     return cosmology
 
 
-def _no_deposition(z: Array, x_e: Array) -> tuple[float, float, float]:
-    return 0.0, 0.0, 0.0
+def with_hot_gas(cosmology: Cosmology) -> Cosmology:
+    """With `HotGas`, if it has decay and no source. Where every number is traced, as for an
+    argument of `jit`, decay is unlikely to be meant: such a row is not ok if its gas is hot.
+    """
+    is_meant = physics_of(cosmology).decay and not all(map(is_traced, cosmology.numbers().values()))
+    if has_source(cosmology) or not is_meant:
+        return cosmology
+    cosmology = copy(cosmology)
+    object.__setattr__(cosmology, "sources", (HotGas(),))
+    return cosmology
 
 
 def _solved_finer(cosmology: Cosmology, settings: Settings, failed: History) -> History:
     """A concrete cosmology that is in range, and whose injection was too much for the steps."""
     if (found := failed.zones.faults) is None:
-        is_injected = cosmology.p_ann > 0 or physics_of(cosmology).decay
-        return (
-            solve(cosmology.replace(deposition=_no_deposition), settings) if is_injected else failed
-        )
+        return solve(cosmology.replace(sources=HotGas()), settings) if cosmology.p_ann else failed
     if found.transfer.size.max() >= 1 and found.early.size.max() < 1:
         finer = replace(Fineness.even(settings.resolution), hydrogen_steps=_FINEST_STEPS)
         failed = solve_with(cosmology, settings, stages(settings, finer), physics_of(cosmology))
@@ -195,7 +201,7 @@ def solve(cosmology: Cosmology, settings: Settings = Settings()) -> History:
     A pure function: it works under `jit`, `vmap`, and first and second derivatives in either mode.
     Concrete bad input raises ValueError. Traced bad input gives `ok == False` and NaN.
     """
-    cosmology = one_cosmology(cosmology)
+    cosmology = with_hot_gas(one_cosmology(cosmology))
     tables, physics = tables_for(settings, has_source(cosmology)), physics_of(cosmology)
     history = solve_with(cosmology, settings, tables, physics)
     if not is_traced((cosmology, history.ok)) and not history.ok:

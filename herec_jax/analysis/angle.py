@@ -21,7 +21,7 @@ from ..results.distances import distance, horizon
 from ..results.history import History
 from ..results.quantities import electrons
 from ..settings import Settings
-from ..solve import Physics, one_cosmology, physics_of, solve, solve_with, tables_for
+from ..solve import Physics, one_cosmology, physics_of, solve, solve_with, tables_for, with_hot_gas
 from ..tables.stages import Stages
 from ..universe import background, validity
 from ..universe.cosmology import PARAMETERS, Cosmology
@@ -150,7 +150,7 @@ def h_for_theta_star(
     If no h in range does, concrete input raises ValueError and traced input gives NaN. So does
     traced input whose gas is so thin that hydrogen is still 80% ionized at z_star.
     """
-    cosmology, theta = one_cosmology(cosmology), jnp.asarray(theta_star, float)
+    cosmology, theta = with_hot_gas(one_cosmology(cosmology)), jnp.asarray(theta_star, float)
     if cosmology.expansion is not None:
         raise ValueError("h cannot be found from theta_star: with `expansion`, h does not set H(z)")
     if theta.ndim:

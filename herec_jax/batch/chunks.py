@@ -17,7 +17,7 @@ from tqdm.auto import tqdm
 from ..compilation import compiled, inside_jit, is_traced
 from ..results.history import History
 from ..settings import Settings
-from ..solve import Physics, as_arrays, physics_of, solve_with, tables_for
+from ..solve import Physics, as_arrays, physics_of, solve_with, tables_for, with_hot_gas
 from ..sources import naming
 from ..tables.stages import Stages
 from ..universe import validity
@@ -155,7 +155,7 @@ def solve_batch(
         progress: Whether to show a progress bar. By default it appears after two seconds.
     """
     validity.require_float64()
-    cosmologies = as_arrays(cosmologies)
+    cosmologies = with_hot_gas(as_arrays(cosmologies))
     size, physics = _size(cosmologies), physics_of(cosmologies)
     tables = tables_for(settings, has_source(cosmologies))
     varied = _varied(cosmologies) or {"Yp": cosmologies.Yp[None]}

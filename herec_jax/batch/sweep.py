@@ -32,7 +32,7 @@ from ..files.text import is_numeric, to_number
 from ..results import thomson
 from ..results.history import History
 from ..settings import Settings
-from ..solve import as_arrays, physics_of, solve_with, tables_for
+from ..solve import as_arrays, physics_of, solve_with, tables_for, with_hot_gas
 from ..sources import naming
 from ..universe.cosmology import PARAMETERS, Cosmology
 from ..universe.injection import has_source
@@ -124,6 +124,8 @@ def _solve_rows(settings: Settings, fields: Fields) -> History:
     batch = Cosmology(**fields)
     if varied(fields).keys() <= {*PARAMETERS, "sources"}:
         return solve_batch(batch, settings, progress=False)
+    batch = with_hot_gas(batch)
+    fields = {**fields, "sources": batch.sources}
     tables, physics = tables_for(settings, has_source(batch)), physics_of(batch)
     rows = range(len(jax.tree.leaves(varied(fields))[0]))
     histories = _one_by_one(lambda c: solve_with(c, settings, tables, physics), fields, rows)
@@ -283,7 +285,8 @@ def sweep(
                 f"{output} exists and is not this sweep: add --overwrite to replace it"
             )
         settings = _as_begun(folder, settings)
-        is_large = has_source(base) or bool({"sources", "efficiency"} & table.parameters.keys())
+        fine_steps = {"sources", "efficiency", "decay_rate"} & table.parameters.keys()
+        is_large = has_source(with_hot_gas(base)) or bool(fine_steps)
         blocks = _solve_blocks(size, solve, settings, z, folder, is_large)
         found = table
         if search:

@@ -12,7 +12,7 @@ from ..analysis.angle import h_for_theta_star
 from ..interop.candl import Likelihood
 from ..results.history import History
 from ..settings import Settings
-from ..solve import solve
+from ..solve import physics_of, solve
 from ..sources import naming
 from ..spectra.fitted import cmb_spectra
 from ..spectra.result import Spectra, require_no_drag
@@ -69,7 +69,7 @@ defaults of its other numbers, and that of `halos_boost` for p_ann = 1e-28.
 
 def _unheated(cosmology: Cosmology) -> Cosmology:
     """A source takes ten times as long to solve, and the search for h would solve it four times."""
-    if not has_source(cosmology):
+    if not (has_source(cosmology) or physics_of(cosmology).decay):
         return cosmology
     return cosmology.replace(
         deposition=None, efficiency=None, sources=None, p_ann=0.0, decay_fraction=0.0
@@ -82,7 +82,7 @@ class ACT:
     The standard ones are `theta_star_100`, `ombh2`, `omch2`, `tau`, `logA` and `ns`. Their priors
     are flat, and tau = 0.051 ± 0.006 counts as a datum. Yp follows BBN unless you set it.
 
-    With a `deposition`, `efficiency`, source or `change`, the angle that is sampled is that of the
+    With a `deposition`, `efficiency`, decay, source or `change`, the sampled angle is that of the
     same universe without them. The derived `thetastar` is always the true one, times 100.
 
     Args:

@@ -5,6 +5,7 @@ from ..universe.source import Effect, Source, Surroundings
 from .disk import DiskAccretion
 from .evaporation import EvaporatingBlackHoles
 from .halos import HaloAnnihilation
+from .hot_gas import HotGas
 from .magnetic import MagneticFields
 from .scattering import BaryonScattering
 from .spherical import SphericalAccretion
@@ -25,6 +26,7 @@ __all__ = [
     "Effect",
     "EvaporatingBlackHoles",
     "HaloAnnihilation",
+    "HotGas",
     "MagneticFields",
     "Parameter",
     "Source",

@@ -162,6 +162,20 @@ def test_the_gradient_of_hot_gas_is_right_and_a_bad_row_does_not_spoil_it():
     assert_allclose(slope, high - low, rtol=2e-3)
 
 
+@pytest.mark.slow
+def test_decay_that_makes_the_gas_hot_is_the_same_alone_in_a_batch_and_traced():
+    def T_m(rate, solver=hr.solve):
+        return solver(hr.Cosmology(decay_fraction=1.0, decay_rate=rate), CHEAP).T_m(1.0)
+
+    alone = T_m(1e-25)
+    assert 8e3 < alone < 1e5
+    assert_allclose(T_m(np.array([0, 1e-25]), hr.solve_batch)[1], alone, rtol=1e-6)
+    assert_allclose(jax.jit(T_m)(1e-25), alone, rtol=1e-6)
+    whole = jax.jit(lambda cosmology: hr.solve(cosmology, CHEAP).ok)
+    assert whole(hr.Cosmology())
+    assert not whole(hr.Cosmology(decay_fraction=1.0, decay_rate=1e-25))
+
+
 def test_a_source_is_told_apart_from_itself_when_a_global_has_changed(monkeypatch):
     def kind():
         return jax.tree.structure(as_arrays(hr.Cosmology(sources=Toy(1.0))))

@@ -195,7 +195,7 @@ def test_feedback_gives_back_each_hard_photon_and_leaves_a_blackbody_alone(aroun
 
     absorber = plan.absorbers[1]
     absorbed, _, voltages = absorber.answers(around, around.state.x_HII)
-    wien = absorbed * absorber.blackbody / around.density[:, None]
+    wien = absorbed * absorber.blackbody / around.scaled_density[:, None]
     assert_allclose(np.einsum("tab,tb->ta", voltages, wien @ absorber.channel), 1, rtol=1e-6)
 
 

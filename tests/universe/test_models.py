@@ -108,6 +108,7 @@ def test_a_step_in_the_constants_agrees_with_class_and_is_differentiable():
     assert_allclose(jax.jacrev(x_e)(1.03), (x_e(1.03001) - x_e(1.02999)) / 2e-5, rtol=1e-5)
 
 
+@pytest.mark.slow
 def test_decay_agrees_with_class():
     z, history = np.geomspace(1100, 30, 12), solve(decay_fraction=2e-10, decay_rate=1e-15)
     theirs = class_result(DM_decay_fraction=2e-10, DM_decay_Gamma=1e-15)
