@@ -19,8 +19,6 @@ EXAMPLES = Path(__file__).parents[1] / "examples"
 def test_notebooks_install_run_and_draw(path, tmp_path):
     notebook = nbformat.read(path, as_version=4)
     assert '%pip install --quiet "herec_jax[' in notebook.cells[0].source
-    for cell in notebook.cells:  # the next test has a whole chain
-        cell.source = cell.source.replace("draws=200", "draws=30, warmup=20")
     nbclient.execute(notebook, cwd=tmp_path, timeout=900)
     outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
     assert sum("image/png" in output.get("data", {}) for output in outputs) >= 2

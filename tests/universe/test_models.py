@@ -146,7 +146,7 @@ def test_tables_of_efficiency_scale_the_injection():
     f = np.array([[0.0, 0, 0, 1, 9]] * 2)
     heated, standard = solve(p_ann=1e-26, efficiency=(z, f)), solve()
     assert heated.T_m(20.0) > 2 * standard.T_m(20.0)
-    assert heated.x_HeII(20.0) == 0
+    assert abs(heated.x_HeII(20.0)) < 1e-30  # the rounding of an implicit step
     assert_allclose(heated.x_e(1100.0), standard.x_e(1100.0), rtol=1e-3)
 
 
