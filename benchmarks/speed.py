@@ -87,17 +87,16 @@ def peers():
     return calls
 
 
+def run(*arguments, **environment):
+    """Python in a new process, without this one's tuning."""
+    env = os.environ | {"XLA_FLAGS": ""} | environment
+    env["XLA_PYTHON_CLIENT_PREALLOCATE"] = "false"  # this process holds most of a GPU
+    subprocess.run([sys.executable, *arguments], check=True, env=env, stdout=subprocess.DEVNULL)
+
+
 def cold_start():
     code = "import herec_jax as hr; float(hr.solve(hr.Cosmology()).x_e(1100.0))"
-    env = os.environ | {"JAX_ENABLE_COMPILATION_CACHE": "false", "XLA_FLAGS": ""}
-    env["XLA_PYTHON_CLIENT_PREALLOCATE"] = "false"  # this process holds most of a GPU
-    subprocess.run([sys.executable, "-c", code], check=True, env=env)
-
-
-def run(*arguments):
-    env = {name: value for name, value in os.environ.items() if not name.startswith("XLA_FLAGS")}
-    env["XLA_PYTHON_CLIENT_PREALLOCATE"] = "false"
-    subprocess.run([sys.executable, *arguments], check=True, env=env, capture_output=True)
+    run("-c", code, JAX_ENABLE_COMPILATION_CACHE="false")
 
 
 def warm_start():
