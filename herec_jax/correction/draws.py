@@ -23,7 +23,7 @@ _NEW_PHYSICS: Ranges = {
     "N_eff": (2.0, 5.0),
     "T_cmb": (2.4, 3.0),
     "alpha_ratio": (0.94, 1.06),
-    "m_e_ratio": (0.85, 1.15),
+    "m_e_ratio": (0.7, 1.3),
     "A_2s1s": (6.0, 11.0),
 }
 _WHOLE: Ranges = {name: (PARAMETERS[name].low, PARAMETERS[name].high) for name in _NEW_PHYSICS}

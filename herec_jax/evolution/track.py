@@ -22,7 +22,7 @@ class Track(NamedTuple):
 
     def at(self, nodes: Table, time: Table, curve: Callable[..., Array] = hermite) -> Array:
         """Interpolate. Outside the nodes, go on linearly in 1 / T as a Saha logit does."""
-        nodes = nodes[START - 1 :]
+        nodes = nodes[START - 1 :][: len(self.value)]  # a pickled track may end sooner
         early, late = time < nodes[0], time > nodes[-1]
         inside = jnp.where(early, nodes[0], jnp.where(late, nodes[-1], time))
         slope = jnp.where(early, self.slope[0], self.slope[-1])

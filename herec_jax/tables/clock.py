@@ -8,6 +8,7 @@ import numpy as np
 from jaxtyping import Float
 
 START = 5  # nodes in Saha equilibrium with which a multistep method begins
+COLDEST = 0.85  # K: hydrogen's clock ends after this, which is past today for any plain numbers
 
 _erf = np.vectorize(math.erf)  # SciPy's takes longer to import than this to run
 
@@ -76,9 +77,10 @@ def helium_ion_clock(resolution: float) -> Clock:
 
 @cache
 def hydrogen_clock(resolution: float, late: float | None = None) -> Clock:
-    """From all H II to 1 K, which is later than today for every supported cosmology.
+    """From all H II until after today.
 
     `late` is another resolution for the steps that are left after recombination.
     """
     base = 12 * (late or resolution) / resolution
-    return _clock(5800.0, 1.0, resolution, base, _Crowd(peak=107 - base, at=3400.0, width=0.85))
+    crowd = _Crowd(peak=107 - base, at=3400.0, width=0.85)
+    return _clock(5800.0, COLDEST, resolution, base, crowd)

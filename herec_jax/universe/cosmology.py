@@ -31,7 +31,7 @@ PARAMETERS = {
     "wa": Parameter(0.0, -3.0, 2.0, "its slope: w = w0 + wa (1 - a)"),
     "A_2s1s": Parameter(H_TWO_PHOTON_RATE, 4.0, 16.0, "hydrogen's two-photon rate, 1/s"),
     "alpha_ratio": Parameter(1.0, 0.9, 1.1, "fine-structure constant over today's"),
-    "m_e_ratio": Parameter(1.0, 0.8, 1.2, "electron mass over today's"),
+    "m_e_ratio": Parameter(1.0, 0.6, 1.4, "electron mass over today's"),
     "p_ann": Parameter(0.0, 0.0, 1e-25, "annihilation, f <sigma v> / m in cm^3/s/GeV"),
     "clumping": Parameter(0.0, 0.0, 2.0, "variance of the small-scale baryon density"),
     "delta_1": Parameter(0.1, 0.05, 0.9, "density of the thin zone over the mean"),
