@@ -4,6 +4,7 @@ They are opened once, when a history is first wanted, and pass any other run on 
 methods need no listing, since they all come through here or find the history already in place.
 """
 
+import copyreg
 import ctypes
 import importlib.util
 from collections.abc import Callable
@@ -29,6 +30,7 @@ from .model import (
     keep,
     model_of,
     recipe_of,
+    source_in,
     source_of,
     tabulated,
     temporary,
@@ -172,3 +174,7 @@ def carry(params: Any, recipe: Recipe) -> Any:
 def unpickled(source: Source) -> Tabulated:
     prepare()
     return tabulated(source, None if isinstance(source, Recipe) else source)
+
+
+# Unpickling first prepares CAMB, in whatever process that is.
+copyreg.pickle(Tabulated, lambda model: (unpickled, (source_in(model),), model.__getstate__()))

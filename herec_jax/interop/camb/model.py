@@ -58,20 +58,20 @@ class Tabulated(Recfast):
         return f_pointer(ctypes.addressof(self), ctypes.addressof(methods_without_init()))
 
     def copy(self) -> "Tabulated":
-        return keep(_copy(self), _source(self))
+        return keep(_copy(self), source_in(self))
 
     __copy__ = copy
 
-    def __reduce__(self) -> Any:
-        from .gates import unpickled  # which first prepares CAMB, in whatever process that is
-
-        return unpickled, (_source(self),), self.__getstate__()
-
     def __repr__(self) -> str:
-        return "<a history of herec_jax>"
+        """CAMB's are programs that make the same again. This one runs, and says why it cannot."""
+        return f"__import__('importlib').import_module({__name__!r}).history_of_herec_jax()"
 
     def write_ini(self, state: Any) -> None:
         raise ValueError("an .ini file cannot hold our history, and CAMB would run it on Recfast")
+
+
+def history_of_herec_jax() -> None:
+    raise ValueError("a repr cannot hold our history: copy or pickle the parameters instead")
 
 
 def _copy(model: Tabulated) -> Any:
@@ -96,7 +96,7 @@ def keep(holder: Any, source: Source | None) -> Any:
     return holder
 
 
-def _source(model: Tabulated) -> Source:
+def source_in(model: Tabulated) -> Source:
     if (source := _sources.get(calc_of(model).label)) is None:
         raise ValueError(
             "these parameters were on a history of herec_jax that no longer exists: make them anew"
@@ -113,7 +113,7 @@ def model_of(params: Any) -> Tabulated | None:
 
 
 def source_of(params: Any) -> Source | None:
-    return None if (model := model_of(params)) is None else _source(model)
+    return None if (model := model_of(params)) is None else source_in(model)
 
 
 def recipe_of(params: Any) -> Recipe | None:
@@ -167,7 +167,7 @@ def install(params: Any, model: Tabulated) -> Any:
     """Put a copy of `model` in `params`."""
     model = model.copy()  # it may be the one held, which is about to be freed
     _hold(params, model)
-    return keep(params, _source(model))
+    return keep(params, source_in(model))
 
 
 def _hold(params: Any, model: Tabulated) -> Tabulated:
