@@ -6,13 +6,14 @@ import subprocess
 import sys
 import warnings
 from collections.abc import Callable
-from functools import cache, wraps
+from functools import cache, lru_cache, partial, wraps
 from typing import Any, TypeVar, cast
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
+from equinox.internal import Static
 from jax.core import Tracer
 
 from herec_kernels import serial_rows, varying_like
@@ -31,8 +32,9 @@ OPTIONS: dict[str, Any] = {
     "xla_cpu_use_fusion_emitters": False,
 }
 _ASK = (
-    "import herec_jax.compilation as c, json; print(json.dumps(c.supported(json.loads(input()))))"
+    "import herec_jax.compilation as c, json; print(json.dumps(c.effective(json.loads(input()))))"
 )
+_MOST_STRUCTURES = 16  # of its arguments, for which a function keeps its programs
 
 
 def require_float64() -> None:
@@ -65,6 +67,16 @@ def supported(options: dict[str, Any]) -> dict[str, Any]:
     return options if known(options) else {k: v for k, v in options.items() if known({k: v})}
 
 
+def effective(options: dict[str, Any]) -> dict[str, Any]:
+    """Those that are `supported`. XLA takes any key for its backend, so that is tried on a loop."""
+    options = supported(options)
+    loop = jax.jit(lambda x: jax.lax.fori_loop(0, 9, lambda i, x: i * jnp.sin(x), x))
+    # So large a loop is not compiled whole unless that is asked for.
+    text = loop.lower(jax.ShapeDtypeStruct((10**6,), float)).compile(options).as_text() or ""
+    is_whole = "small_call" in text
+    return {k: v for k, v in options.items() if is_whole or k != _backend_options.NAME}
+
+
 @cache
 def _options() -> dict[str, Any]:
     return supported(OPTIONS)
@@ -91,23 +103,40 @@ def _sharded_by_compiler(function: Callable, args: tuple) -> Any:
     return eqx.combine(results, others[-1])
 
 
+def _jitted(function: Callable, structure: Any, is_outermost: bool) -> Callable:
+    """Each structure has a `jit` of its own, so that its programs are freed with it."""
+
+    def on_arrays(arrays: list[Any], others: tuple) -> Any:
+        leaves = eqx.combine(arrays, list(others))
+        results, rest = eqx.partition(function(*structure.unflatten(leaves)), eqx.is_array)
+        return results, Static(rest)
+
+    on_arrays.__name__ = function.__name__
+    options = _options() if is_outermost else None
+    return jax.jit(on_arrays, static_argnums=1, compiler_options=options)
+
+
+def _call(jitted: Callable, is_outermost: bool, *args: Any) -> Any:
+    leaves, structure = jax.tree.flatten(args)
+    arrays, others = eqx.partition(leaves, eqx.is_array)
+    results, rest = jitted(structure, is_outermost)(arrays, tuple(others))
+    return eqx.combine(results, rest.value)
+
+
 def compiled(function: Function) -> Function:
-    """`equinox.filter_jit`, with options that JAX allows only on the outermost compilation.
+    """As `equinox.filter_jit`, with options that JAX allows only on the outermost compilation.
 
     That one is also what `use_cache` keeps on disk.
     """
-    nested = eqx.filter_jit(function)
-
-    @cache
-    def outermost() -> Callable:
-        return eqx.filter_jit(function, compiler_options=_options())  # pyright: ignore
+    jitted = lru_cache(_MOST_STRUCTURES)(partial(_jitted, function))
+    nested = partial(_call, jitted, False)
 
     @wraps(function)
     def call(*args: Any) -> Any:
         require_float64()
         if not (is_traced(args) or inside_jit()):
             results = stored_program(function, args, OPTIONS, _options)
-            return outermost()(*args) if results is NotImplemented else results
+            return _call(jitted, True, *args) if results is NotImplemented else results
         if (mesh := mesh_of(args)).explicit_axes:
             with jax.sharding.use_abstract_mesh(mesh):
                 return _sharded_by_compiler(nested, args)
