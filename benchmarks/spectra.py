@@ -32,7 +32,7 @@ def universe(name, value):
             lambda z: heights @ jnp.exp(-0.5 * ((z - 1100) / np.array([100, 15])) ** 2)
         )
 
-    cosmology = hr.Cosmology(**fields)
+    cosmology = hr.Cosmology(**fields, decays=False)
     for _ in range(0 if name == "h" else 4):
         miss = 0.010412 / float(solve(cosmology).theta_star)
         cosmology = cosmology.replace(h=cosmology.h * miss**5)

@@ -16,6 +16,7 @@ from .analysis.angle import h_for_theta_star
 from .analysis.error import estimate_error
 from .cache import use_cache
 from .compilation import tune_cpu
+from .plan import Plan
 from .results.bao import BAODistances, bao_distances
 from .results.history import History
 from .results.photons import Photons
@@ -60,6 +61,7 @@ __all__ = [
     "Hydrogen",
     "Neutrinos",
     "Photons",
+    "Plan",
     "PowerLawConstants",
     "RateEquations",
     "RecombinationRadiation",

@@ -32,6 +32,7 @@ _SPLIT = {
     "populations.ode": "equations.solver",
     "populations.stage": "tables.stages",
     "populations.track": "evolution.track evolution.march",
+    "results.sources": "checks.faults checks.sources",
     "transfer": "",
     "transfer.field": "evolution.transfer.field tables.field",
     "transfer.isolated": "evolution.transfer.isolated tables.isolated",
@@ -44,7 +45,7 @@ SPLIT = {
 }
 RENAMED = {
     "herec_jax.populations.effective": {"Rates": "VectorField", "effective_rates": "vector_field"},
-    "herec_jax.populations.ode": {"RateEquation": "BalanceField", "State": "Unknowns"},
+    "herec_jax.populations.ode": {"RateEquation": "BalanceField", "State": "Vector"},
     "herec_jax.radiation.medium": {"Medium": "Foreground", "medium": "foreground"},
     "herec_jax.transfer.field": {"Scales": "Factors"},
     "herec_jax.transfer.radiation": {
@@ -53,6 +54,7 @@ RENAMED = {
         "Trial": "Trials",
     },
     "herec_jax.universe.injection": {"Channels": "Powers"},
+    "herec_jax.universe.snapshot": {"_with_fields": "copies.assembled"},
 }
 
 
@@ -60,8 +62,8 @@ def moved_attribute(module: str, name: str) -> Any:
     """For a module's `__getattr__`: what it had under this name in an earlier release."""
     if f"{module}.{name}" in MOVED.keys() | SPLIT.keys():
         return import_module(f"{module}.{name}")
-    today = RENAMED.get(module, {}).get(name, name)
-    for place in SPLIT.get(module, [module]):
+    elsewhere, _, today = RENAMED.get(module, {}).get(name, name).rpartition(".")
+    for place in [f"herec_jax.{elsewhere}"] if elsewhere else SPLIT.get(module, [module]):
         if today in (names := vars(import_module(place))):
             return names[today]
     raise AttributeError(f"module {module!r} has no attribute {name!r}")

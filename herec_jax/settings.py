@@ -16,6 +16,7 @@ HydrogenTransfer = Literal["full", "sobolev"]
 Quadrupole = Literal["ground", "ground-approximate", "excited"]
 
 RESOLUTION_RANGE = (0.4, 4.0)
+MOST_SUBSTEPS = 32
 
 
 class _Options:
@@ -131,21 +132,25 @@ class Settings(_Options):
         hydrogen: The physics of hydrogen.
         resolution: Scales the number of frequency cells and of time steps, from 0.4 to 4.
         corrected: `Settings()` and `Settings.fast()` solve on coarser grids than `resolution` says,
-            and take off a fit of their difference from `Settings.reference()`. False gives the
+            and subtract a fit of their difference from `Settings.reference()`. False gives the
             plain solve, which every other choice of physics or resolution always gets: so use it
             as the baseline in a study of one effect.
+        substeps: Multiplies the number of time steps alone, up to 32 times, for an expansion,
+            constants or a source with narrow features.
     """
 
     helium: Helium = Helium()
     hydrogen: Hydrogen = Hydrogen()
     resolution: float = 1.0
     corrected: bool = True
+    substeps: int = 1
 
     def __post_init__(self) -> None:
         for name, kind in (("helium", Helium), ("hydrogen", Hydrogen)):
             if not isinstance(getattr(self, name), kind):
                 raise ValueError(f"Settings.{name} must be a herec_jax.{kind.__name__}")
-        self._choose(corrected=bool)
+        self._choose(corrected=bool, substeps=range(1, MOST_SUBSTEPS + 1))
+        object.__setattr__(self, "substeps", int(self.substeps))
         low, high = RESOLUTION_RANGE
         if not (isinstance(self.resolution, Real) and low <= float(self.resolution) <= high):
             raise ValueError(f"resolution = {self.resolution!r} is outside {low:g} to {high:g}")
@@ -168,6 +173,12 @@ class Settings(_Options):
             Hydrogen(shells=8, electron_scattering="kernel", quadrupole=True, kernel_range="all"),
             resolution=2.0,
         )
+
+
+def as_settings(settings: object) -> Settings:
+    if not isinstance(settings, Settings):
+        raise ValueError(f"settings must be a herec_jax.Settings, not {type(settings).__name__}")
+    return settings
 
 
 PRESETS = {"default": Settings, "fast": Settings.fast, "reference": Settings.reference}

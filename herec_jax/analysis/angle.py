@@ -17,15 +17,16 @@ from jaxtyping import Array, ArrayLike
 from herec_kernels import implicit, varying_like
 
 from ..compilation import compiled, is_traced
+from ..plan import Plan, plan_for
 from ..results.distances import distance, horizon
 from ..results.history import History
 from ..results.quantities import electrons
 from ..settings import Settings
-from ..solve import Physics, one_cosmology, physics_of, solve, solve_with, tables_for, with_hot_gas
+from ..solve import run, solve
 from ..tables.stages import Stages
 from ..universe import background, validity
+from ..universe.arrays import one_cosmology
 from ..universe.cosmology import PARAMETERS, Cosmology
-from ..universe.injection import has_source
 
 _LOWEST, _HIGHEST = PARAMETERS["h"].low, PARAMETERS["h"].high
 _TRIALS = np.geomspace(_LOWEST, _HIGHEST, 16)
@@ -99,12 +100,9 @@ def _converged(
 
 
 @compiled
-def _h(
-    theta: Array, cosmology: Cosmology, settings: Settings, tables: Stages, physics: Physics,
-    is_late: bool,
-) -> Array:  # fmt: skip
+def _h(theta: Array, cosmology: Cosmology, plan: Plan, tables: Stages, is_late: bool) -> Array:
     def solved(cosmology: Cosmology, h: Array) -> History:
-        return solve_with(cosmology.replace(h=h), settings, tables, physics)
+        return run(cosmology.replace(h=h), plan, tables)
 
     fixed_theta, fixed = jax.lax.stop_gradient((theta, cosmology))
     near = _guess(fixed_theta, fixed)
@@ -122,7 +120,7 @@ def _h(
         return _miss(theta, cosmology, h, line.at(h))
 
     found = history.ok & (jnp.abs(miss(theta, root)) < 1e-9)
-    if not physics.helium:  # in very thin gas, light last scatters before helium has recombined
+    if not plan.follows_helium:  # in very thin gas, light last scatters among helium's electrons
         found &= history.x_HII(z_star) < 0.8
     found &= validity.sanitize(cosmology.replace(h=root))[1] & (is_late | (abs(root - near) < 1e-5))
     theta, root = jnp.where(found, theta, 0.01), jnp.where(found, root, history.cosmology.h)
@@ -155,11 +153,6 @@ def _may_be_early(cosmology: Cosmology) -> bool:
     return is_traced((cosmology.w0, cosmology.wa)) or bool(cosmology.w0 + cosmology.wa > -0.2)
 
 
-def _is_late(cosmology: Cosmology, physics: Physics) -> bool:
-    """Whether it is known that h enters only through a cosmological constant."""
-    return has_cosmological_constant(cosmology) and not (physics.decay or has_source(cosmology))
-
-
 def h_for_theta_star(
     theta_star: ArrayLike, cosmology: Cosmology = Cosmology(), settings: Settings = Settings()
 ) -> Array:  # fmt: skip
@@ -168,18 +161,20 @@ def h_for_theta_star(
     If no h in range does, concrete input raises ValueError and traced input gives NaN. So does
     traced input whose gas is so thin that hydrogen is still 80% ionized at z_star.
     """
-    cosmology, theta = with_hot_gas(one_cosmology(cosmology)), jnp.asarray(theta_star, float)
+    cosmology, theta = one_cosmology(cosmology), jnp.asarray(theta_star, float)
     if cosmology.expansion is not None:
         raise ValueError("h cannot be found from theta_star: with `expansion`, h does not set H(z)")
     if theta.ndim:
         raise ValueError(f"theta_star has shape {theta.shape}: use jax.vmap")
-    physics = physics_of(cosmology)._replace(helium=_may_be_early(cosmology))
-    tables = tables_for(settings, has_source(cosmology))
-    h = _h(theta, cosmology, settings, tables, physics, _is_late(cosmology, physics))
-    if not is_traced(h) and jnp.isnan(h) and theta < 0.5:  # again, with no short cuts
-        h = _h(theta, cosmology, settings, tables, physics_of(cosmology), False)
+    plan = plan_for(cosmology, settings)
+    is_late = has_cosmological_constant(cosmology) and not plan.is_heated
+    quick = replace(plan, follows_helium=plan.is_heated or _may_be_early(cosmology))
+    h = _h(theta, cosmology, quick, plan.tables(), is_late)
     if not is_traced(h) and jnp.isnan(h):
-        solve(cosmology.replace(h=0.68), settings)  # raises if the fault lies elsewhere
+        history = solve(cosmology.replace(h=0.68), settings)  # raises if the fault lies elsewhere
+        if theta < 0.5:  # again, with no short cuts, and on any finer steps that this needed
+            h = _h(theta, history.cosmology, history.plan, history.plan.tables(), False)
+    if not is_traced(h) and jnp.isnan(h):
         hint = f"; did you mean {theta / 100:g}?" if 0.5 < theta < 2 else ""
         raise ValueError(f"theta_star = {theta:g} needs an h outside {_LOWEST} to {_HIGHEST}{hint}")
     return h

@@ -15,14 +15,14 @@ from jax.sharding import Mesh, NamedSharding, PartitionSpec
 from tqdm.auto import tqdm
 
 from ..compilation import compiled, inside_jit, is_traced
+from ..plan import Plan, plan_for
 from ..results.history import History
 from ..settings import Settings
-from ..solve import Physics, as_arrays, physics_of, solve_with, tables_for, with_hot_gas
+from ..solve import run
 from ..sources import naming
 from ..tables.stages import Stages
-from ..universe import validity
+from ..universe.arrays import as_arrays
 from ..universe.cosmology import PARAMETERS, Cosmology
-from ..universe.injection import has_source
 from .layout import Layout, affordable, device_memory, even_share, layout, row_bytes, source_bytes
 
 LARGEST_BATCH = 2_000_000
@@ -43,11 +43,9 @@ def _size(cosmologies: Cosmology) -> int:
     return size
 
 
-def _row(shared: Cosmology, settings: Settings, tables: Stages, physics: Physics) -> Callable:
+def _row(shared: Cosmology, plan: Plan, tables: Stages) -> Callable:
     """From one row's numbers to the arrays of its history."""
-    return lambda row: eqx.filter(
-        solve_with(naming.replaced(shared, row), settings, tables, physics), eqx.is_array
-    )
+    return lambda row: eqx.filter(run(naming.replaced(shared, row), plan, tables), eqx.is_array)
 
 
 def _with_functions(arrays: History, shared: Cosmology) -> History:
@@ -67,7 +65,7 @@ def _in_turn(row: Callable, varied: dict[str, Any], size: int, most: int) -> His
 
 
 @lru_cache(maxsize=16)
-def _sharded(mesh: Mesh, settings: Settings, physics: Physics) -> Callable:
+def _sharded(mesh: Mesh, plan: Plan) -> Callable:
     """Each device solves its own rows, with no communication."""
 
     @compiled
@@ -75,7 +73,7 @@ def _sharded(mesh: Mesh, settings: Settings, physics: Physics) -> Callable:
         arrays, rest = eqx.partition(shared, eqx.is_array)
 
         def on_device(varied: dict[str, Any], arrays: Cosmology, tables: Stages) -> History:
-            row = _row(eqx.combine(arrays, rest), settings, tables, physics)
+            row = _row(eqx.combine(arrays, rest), plan, tables)
             on_cpu = jax.default_backend() == "cpu"
             return jax.lax.map(row, varied) if on_cpu else jax.vmap(row)(varied)
 
@@ -98,24 +96,23 @@ def _place(tree: Any, mesh: Mesh, *axes: str) -> Any:
 
 
 @lru_cache(maxsize=4)
-def _placed_tables(mesh: Mesh, settings: Settings, with_source: bool) -> Stages:
-    return _place(tables_for(settings, with_source), mesh)
+def _placed_tables(mesh: Mesh, plan: Plan) -> Stages:
+    return _place(plan.tables(), mesh)
 
 
 def _spread(
-    varied: dict[str, Any], shared: Cosmology, settings: Settings, physics: Physics, plan: Layout,
-    bar: tqdm,
-) -> History:  # fmt: skip
+    varied: dict[str, Any], shared: Cosmology, plan: Plan, share: Layout, bar: tqdm
+) -> History:
     """Chunk by chunk, each split over all devices."""
-    size, chunk = len(next(iter(varied.values()))), plan.rows * jax.device_count()
+    size, chunk = len(next(iter(varied.values()))), share.rows * jax.device_count()
     mesh = Mesh(np.array(jax.devices()), ("rows",))
-    everywhere = _place(shared, mesh), _placed_tables(mesh, settings, has_source(shared))
+    everywhere = _place(shared, mesh), _placed_tables(mesh, plan)
 
     def solve_chunk(start: int) -> History:
         index = np.minimum(np.arange(start, start + chunk), size - 1)  # the last row pads
         numbers = _place({name: values[index] for name, values in varied.items()}, mesh, "rows")
         with jax.set_mesh(mesh):  # in place of any that the caller has set
-            history = _sharded(mesh, settings, physics)(numbers, *everywhere)
+            history = _sharded(mesh, plan)(numbers, *everywhere)
         if jax.process_count() > 1:
             history = multihost_utils.process_allgather(history, tiled=True)
         return jax.tree.map(lambda x: np.asarray(x)[: size - start], history)
@@ -123,7 +120,7 @@ def _spread(
     first = solve_chunk(0)  # alone, so that it is compiled once
     result = jax.tree.map(lambda x: np.resize(x, (size, *x.shape[1:])), first)
     bar.update(first.ok.size)
-    starts, pool = range(chunk, size, chunk), ThreadPoolExecutor(plan.threads)
+    starts, pool = range(chunk, size, chunk), ThreadPoolExecutor(share.threads)
     try:
         for start, part in zip(starts, pool.map(solve_chunk, starts), strict=True):
             for whole, rows in zip(jax.tree.leaves(result), jax.tree.leaves(part), strict=True):
@@ -154,24 +151,24 @@ def solve_batch(
             2 GB on a CPU. The result takes about 10 kB a row besides, or 250 kB with a source.
         progress: Whether to show a progress bar. By default it appears after two seconds.
     """
-    validity.require_float64()
-    cosmologies = with_hot_gas(as_arrays(cosmologies))
-    size, physics = _size(cosmologies), physics_of(cosmologies)
-    tables = tables_for(settings, has_source(cosmologies))
+    cosmologies = as_arrays(cosmologies)
+    size, plan = _size(cosmologies), plan_for(cosmologies, settings)
+    tables = plan.tables()
     varied = _varied(cosmologies) or {"Yp": cosmologies.Yp[None]}
     ranges = PARAMETERS | naming.ranges(cosmologies.sources)
     shared = as_arrays(naming.replaced(cosmologies, {n: ranges[n].default for n in varied}))
     traced = is_traced(cosmologies) or inside_jit()
     zones = 3 if cosmologies.zones is None else cosmologies.zones.volumes.size
     each = row_bytes(tables, traced, bool(varied.keys() & _CONSTANTS))
-    each = (each + source_bytes(tables, shared, traced)) * (zones + 1 if physics.clumping else 1)
+    each += source_bytes(tables, shared, traced) if plan.is_heated else 0
+    each *= zones + 1 if plan.has_zones else 1
     if traced:
         memory = device_memory() if memory is None else memory
         affordable(memory, row_bytes(tables))  # less than a gradient needs is no error
         most = affordable(max(memory, each), each)
-        arrays = _in_turn(_row(shared, settings, tables, physics), varied, size, most)
+        arrays = _in_turn(_row(shared, plan, tables), varied, size, most)
     else:
-        plan, hidden = layout(size, memory, each), progress is False or jax.process_index() > 0
+        share, hidden = layout(size, memory, each), progress is False or jax.process_index() > 0
         with tqdm(total=size, unit="history", disable=hidden, delay=0 if progress else 2) as bar:
-            arrays = _spread(varied, shared, settings, physics, plan, bar)
+            arrays = _spread(varied, shared, plan, share, bar)
     return _with_functions(arrays, shared)

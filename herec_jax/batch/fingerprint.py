@@ -11,7 +11,7 @@ import numpy as np
 from ..files.tables import SweepTable
 from ..settings import Settings
 from ..sources import naming
-from ..universe.cosmology import Cosmology
+from ..universe.cosmology import MODELS, PARAMETERS, Cosmology
 
 # The first part of the hash is frozen. Fields that are not listed here count only when they differ
 # from their defaults, so that adding one disowns no stored sweep.
@@ -53,8 +53,8 @@ def fingerprint(
 
     digest.update(" ".join(sorted(table.parameters)).encode())
     add((table.parameters, [getattr(base, name) for name in _FIELDS], z))
-    for name, default in sorted(vars(Cosmology()).items()):
-        value = getattr(base, name)
+    for name in sorted([*PARAMETERS, *MODELS]):
+        value, default = getattr(base, name), getattr(Cosmology(), name)
         if name not in _FIELDS and value is not None and (default is None or value != default):
             digest.update(name.encode())
             add(value)

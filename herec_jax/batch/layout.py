@@ -8,12 +8,11 @@ import jax
 import numpy as np
 from jax.experimental import multihost_utils
 
+from ..evolution.late import fine_steps
 from ..tables.stages import Stages
 from ..universe.cosmology import Cosmology
-from ..universe.injection import has_source
 
 _CPU_MEMORY = 2e9  # bytes
-_FINE_STEPS = 3100  # about, at a resolution of 1 or less
 _CPU_ROWS = (16, 4, 1)  # a core solves them one by one, so more would only save on calls
 
 
@@ -40,11 +39,9 @@ def row_bytes(tables: Stages, gradient: bool = False, own_constants: bool = Fals
 
 def source_bytes(tables: Stages, cosmology: Cosmology, gradient: bool = False) -> int:
     """What the fine steps of a gas with a source add to `row_bytes`."""
-    if not has_source(cosmology):
-        return 0
-    fineness, sources = max(tables.fineness.hydrogen_steps, 1.0), len(cosmology.sources or ())
+    steps, sources = fine_steps(cosmology, tables.fineness).most, len(cosmology.sources or ())
     means = 4 * len(tables.hydrogen.stage.transfer.delay)  # for each step of the transfer
-    return int(8 * _FINE_STEPS * fineness * (means + (1000 + 400 * sources) * gradient + 50))
+    return 8 * steps * (means + (1000 + 400 * sources) * gradient + 50)
 
 
 def device_memory() -> float:

@@ -29,13 +29,14 @@ from ..files.angles import Fields, varied
 from ..files.output import check_writable, whole
 from ..files.tables import Chain, SweepTable
 from ..files.text import is_numeric, to_number
+from ..plan import Plan, plan_for
 from ..results import thomson
 from ..results.history import History
 from ..settings import Settings
-from ..solve import as_arrays, physics_of, solve_with, tables_for, with_hot_gas
+from ..solve import run
 from ..sources import naming
+from ..universe.arrays import as_arrays
 from ..universe.cosmology import PARAMETERS, Cosmology
-from ..universe.injection import has_source
 from .chunks import LARGEST_BATCH, solve_batch
 from .fingerprint import fingerprint
 from .layout import cores, rows_to_fill
@@ -124,11 +125,8 @@ def _solve_rows(settings: Settings, fields: Fields) -> History:
     batch = Cosmology(**fields)
     if varied(fields).keys() <= {*PARAMETERS, "sources"}:
         return solve_batch(batch, settings, progress=False)
-    batch = with_hot_gas(batch)
-    fields = {**fields, "sources": batch.sources}
-    tables, physics = tables_for(settings, has_source(batch)), physics_of(batch)
-    rows = range(len(jax.tree.leaves(varied(fields))[0]))
-    histories = _one_by_one(lambda c: solve_with(c, settings, tables, physics), fields, rows)
+    plan, rows = plan_for(batch, settings), range(len(jax.tree.leaves(varied(fields))[0]))
+    histories = _one_by_one(lambda row: run(row, plan, plan.tables()), fields, rows)
     return jax.tree.map(lambda *leaves: np.stack(leaves), *histories)
 
 
@@ -156,17 +154,14 @@ def _as_begun(folder: Path, settings: Settings) -> Settings:
 
 def _solve_blocks(
     size: int, solve: Callable[[np.ndarray], tuple[History, dict[str, np.ndarray]]],
-    settings: Settings, z: np.ndarray, folder: Path, is_large: bool,
+    plan: Plan, z: np.ndarray, folder: Path,
 ) -> dict[int, Path]:  # fmt: skip
-    """Solve the blocks that `folder` lacks, and return the path of each by its first row.
-
-    A history with a source `is_large`, so fewer are held at once.
-    """
+    """Solve the blocks that `folder` lacks, and return the path of each by its first row."""
     rows = min(max(_BLOCK_VALUES // z.size, 1), 256)
     blocks = {start: folder / f"{start}.npz" for start in range(0, size, rows)}
     missing = [start for start, path in blocks.items() if _load(path) is None]
-    together = max(rows_to_fill(tables_for(settings, with_source=False)) // rows, 1)
-    together = max(together // 20, 1) if is_large else together
+    held = rows_to_fill(plan.tables()) // (20 if plan.is_heated else 1)  # whose histories are large
+    together = max(held // rows, 1)
     done = size - sum(min(rows, size - start) for start in missing)
     with tqdm(total=size, initial=done, unit="history", delay=2) as bar:
         for first in range(0, len(missing), together):
@@ -265,11 +260,14 @@ def sweep(
     if size > LARGEST_BATCH:
         raise ValueError(f"a sweep has at most {LARGEST_BATCH:,} rows, not {size:,}")
 
+    whole_table = Cosmology(**(vars(base) | table.parameters | {"decays": False}))
+
     def solve(index: np.ndarray) -> tuple[History, dict[str, np.ndarray]]:
         fields, extras = vars(base) | table.parameters | _take(table.parameters, index), {}
         if search:
             extras["h"] = search.find_h(index, partial(_solve_rows, settings))
             fields = search.fields(index, extras["h"])
+        fields = {**fields, "decays": whole_table.decays}  # so that all blocks have one method
         history = _solve_rows(settings, fields)
         if reionization:
             history = history.reionized(**{reionization.name: reionization.values[index]})
@@ -285,9 +283,7 @@ def sweep(
                 f"{output} exists and is not this sweep: add --overwrite to replace it"
             )
         settings = _as_begun(folder, settings)
-        fine_steps = {"sources", "efficiency", "decay_rate"} & table.parameters.keys()
-        is_large = has_source(with_hot_gas(base)) or bool(fine_steps)
-        blocks = _solve_blocks(size, solve, settings, z, folder, is_large)
+        blocks = _solve_blocks(size, solve, plan_for(whole_table, settings), z, folder)
         found = table
         if search:
             found = search.table(np.concatenate([b["h"] for _, b in _read_blocks(blocks)])[:size])

@@ -66,6 +66,7 @@ def parse(argv: Sequence[str]) -> argparse.Namespace:
     option(parser, "--z", "evenly spaced redshifts of the output (0 8000 1601)", **grid)
     option(parser, "--settings", "how much physics (default)", choices=PRESETS)
     option(parser, "--resolution", "scales the number of cells and steps", type=_number)
+    option(parser, "--substeps", "multiplies the number of steps alone", type=int)
     switch = {"action": "store_true", "default": None}
     option(parser, "--plain", "solve without the fitted correction of coarse grids", **switch)
     option(parser, "--overwrite", "let a sweep replace another file", action="store_true")
@@ -163,7 +164,8 @@ def settings(args: argparse.Namespace, otherwise: Settings) -> Settings:
     chosen = PRESETS[args.settings]() if args.settings else otherwise
     if args.plain:
         chosen = replace(chosen, corrected=False)
-    return chosen if args.resolution is None else replace(chosen, resolution=args.resolution)
+    given = {"resolution": args.resolution, "substeps": args.substeps}
+    return replace(chosen, **{name: value for name, value in given.items() if value is not None})
 
 
 def count(option: str, value: float) -> int:

@@ -38,8 +38,8 @@ class Solved(NamedTuple):
 
 @compiled
 def _solve(tables: Stages, numbers: dict[str, Any], overdensity: Any) -> Solved:
-    gas = Gas(Cosmology(**numbers), overdensity, decays=False)
-    return Solved(evolve(tables, gas).tracks, variables(gas), tables.fineness)
+    gas = Gas(Cosmology(**numbers), overdensity)
+    return Solved(evolve(tables, gas, is_heated=False).tracks, variables(gas), tables.fineness)
 
 
 def solve_each(tables: Stages, universes: Draws) -> Solved:

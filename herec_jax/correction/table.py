@@ -1,7 +1,5 @@
 """The fitted correction of each preset, and the coarse grids that it corrects."""
 
-from dataclasses import replace
-from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
@@ -10,9 +8,8 @@ import numpy as np
 from jaxtyping import Array, ArrayLike, Float
 
 from ..evolution.track import Track, Tracks
-from ..settings import PRESETS, Settings
 from ..tables.fineness import Fineness
-from ..tables.stages import Stages, kept, stages
+from ..tables.stages import kept
 from .variables import Variables
 
 FOLDER = Path(__file__).parent
@@ -80,20 +77,6 @@ class Correction(NamedTuple):
                 end,
             )
         return tracks._replace(**corrected)
-
-
-@cache
-def preset_of(settings: Settings) -> str | None:
-    """The preset whose correction serves these settings. He III is solved apart from the rest."""
-    alike = replace(settings, helium=replace(settings.helium, he_ii="saha"))
-    return next((name for name in COARSE if alike == PRESETS[name]()), None)
-
-
-def corrected_stages(settings: Settings) -> Stages:
-    """Coarse tables with their correction, if these settings have one, and else the plain ones."""
-    if not isinstance(settings, Settings) or (preset := preset_of(settings)) is None:
-        return stages(settings)
-    return stages(settings, COARSE[preset])._replace(correction=correction(preset))
 
 
 def unfolded(centres: np.ndarray, coefficients: np.ndarray) -> Correction:

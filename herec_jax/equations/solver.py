@@ -16,8 +16,8 @@ from ..evolution.balance import Balance, ionization_balance, pull, settle, shift
 
 __all__ = ["Balance", "BalanceBDF", "BalanceField", "ionization_balance"]
 
-Unknowns = Float[Array, " unknown"]
-Coefficients = Callable[[Array, Unknowns], Balance]
+Vector = Float[Array, " unknown"]
+Coefficients = Callable[[Array, Vector], Balance]
 
 _ORDER = 4
 _RICHARDSON = (-1 / 6, 4.0, -27 / 2, 32 / 3)  # of Euler's results with 1, 2, 3 and 4 steps
@@ -26,9 +26,9 @@ _RICHARDSON = (-1 / 6, 4.0, -27 / 2, 32 / 3)  # of Euler's results with 1, 2, 3 
 class BalanceField(eqx.Module):
     """A vector field for `diffrax.ODETerm`, given by the coefficients of a balance."""
 
-    coefficients: Callable[[Any, Unknowns, Any], Balance]
+    coefficients: Callable[[Any, Vector, Any], Balance]
 
-    def __call__(self, t: Any, y: Unknowns, args: Any) -> Unknowns:
+    def __call__(self, t: Any, y: Vector, args: Any) -> Vector:
         return self.coefficients(t, y, args).rate(y)
 
 
@@ -38,7 +38,7 @@ class _Past(NamedTuple):
     t: Float[Array, " 4"]
     y: Float[Array, "4 unknown"]
     known: Int[Array, ""]
-    slope: Unknowns  # at the newest
+    slope: Vector  # at the newest
 
 
 def _coefficients(terms: Any, args: Any) -> Coefficients:
@@ -71,18 +71,18 @@ class BalanceBDF(diffrax.AbstractSolver):
     def order(self, terms: Any) -> int:
         return _ORDER
 
-    def init(self, terms: Any, t0: Any, t1: Any, y0: Unknowns, args: Any) -> _Past:
+    def init(self, terms: Any, t0: Any, t1: Any, y0: Vector, args: Any) -> _Past:
         # Times before the start only stand in. They differ, to keep NaN out of gradients.
         times = t0 - (t1 - t0) * np.arange(_ORDER)
         slope = _coefficients(terms, args)(t0, y0).rate(y0)
         return _Past(jnp.asarray(times), jnp.stack([y0] * _ORDER), jnp.array(1), slope)
 
-    def func(self, terms: Any, t0: Any, y0: Unknowns, args: Any) -> Unknowns:
+    def func(self, terms: Any, t0: Any, y0: Vector, args: Any) -> Vector:
         return terms.vf(t0, y0, args)
 
     def _implicit(
-        self, balance: Balance, weight: Array, history: Unknowns, expected: Unknowns
-    ) -> Unknowns:
+        self, balance: Balance, weight: Array, history: Vector, expected: Vector
+    ) -> Vector:
         y = settle(balance, weight, history, expected, self.iterations)
         if balance.coupling is None:
             return y
@@ -91,18 +91,18 @@ class BalanceBDF(diffrax.AbstractSolver):
         pulls, surprises = pull(balance, weight, y), y - expected
         return y + shift(pulls, pulls[::-1], surprises, surprises[::-1])
 
-    def _start(self, coefficients: Coefficients, t0: Array, t1: Array, y0: Unknowns) -> Unknowns:
-        def euler(steps: int) -> Unknowns:
+    def _start(self, coefficients: Coefficients, t0: Array, t1: Array, y0: Vector) -> Vector:
+        def euler(steps: int) -> Vector:
             dt = (t1 - t0) / steps
 
-            def step(i: int, y: Unknowns) -> Unknowns:
+            def step(i: int, y: Vector) -> Vector:
                 return self._implicit(coefficients(t0 + (i + 1) * dt, y), 1 / dt, y / dt, y)
 
             return jax.lax.fori_loop(0, steps, step, y0)
 
         return jnp.stack([w * euler(i + 1) for i, w in enumerate(_RICHARDSON)]).sum(0)
 
-    def _continue(self, coefficients: Coefficients, t1: Array, past: _Past) -> Unknowns:
+    def _continue(self, coefficients: Coefficients, t1: Array, past: _Past) -> Vector:
         """By the polynomial through the past values, and that through the new one too."""
         ahead, itself = t1 - past.t, np.eye(_ORDER, dtype=bool)
         gaps = jnp.where(itself, 1.0, past.t[:, None] - past.t)
@@ -111,9 +111,9 @@ class BalanceBDF(diffrax.AbstractSolver):
         return self._implicit(coefficients(t1, expected), (1 / ahead).sum(), history, expected)
 
     def step(
-        self, terms: Any, t0: Any, t1: Any, y0: Unknowns, args: Any, solver_state: _Past,
+        self, terms: Any, t0: Any, t1: Any, y0: Vector, args: Any, solver_state: _Past,
         made_jump: Any,
-    ) -> tuple[Unknowns, None, dict[str, Any], _Past, diffrax.RESULTS]:  # fmt: skip
+    ) -> tuple[Vector, None, dict[str, Any], _Past, diffrax.RESULTS]:  # fmt: skip
         coefficients, past = _coefficients(terms, args), solver_state
         known = jnp.where(made_jump, 1, past.known)
         y = jax.lax.cond(

@@ -32,6 +32,10 @@ class Balance(NamedTuple):
     def rate(self, y: Array) -> Array:
         return self.drift + self.gain * jnp.exp(-y) - self.loss * jnp.exp(y)
 
+    def of_fraction(self, x: Array, rest: Array) -> Array:
+        """dx/dt, where y is the logit of x, and `rest` is 1 - x."""
+        return self.drift * x * rest + self.gain * rest**2 - self.loss * x**2
+
     def times(self, dt: ArrayLike) -> "Balance":
         return jax.tree.map(lambda coefficient: coefficient * dt, self)
 

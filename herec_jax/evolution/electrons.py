@@ -1,15 +1,13 @@
 """The temperature of the electrons, and how fast they recombine at it."""
 
 import jax.numpy as jnp
-from jaxtyping import Array, ArrayLike, Float
+from jaxtyping import Array, Float
 
 from herec_kernels import chebyshev
 
-from .. import constants as const
 from ..atoms import tables
 from .balance import Balance
-
-_COMPTON = 8 * const.THOMSON * const.RADIATION / (3 * const.ELECTRON_MASS * const.C)
+from .gas import Epoch
 
 
 def case_b(series: Float[Array, "*T term"], log_T_m: Float[Array, "*T"]) -> Float[Array, "*T"]:
@@ -19,16 +17,13 @@ def case_b(series: Float[Array, "*T term"], log_T_m: Float[Array, "*T"]) -> Floa
     return tables.classical_case_b(jnp.exp(log_T_m)) * jnp.exp(chebyshev(inside, series))
 
 
-def compton_rate(scaled_T: Array, alpha: Array, scaled_hubble: Array) -> Array:
-    """Of the exchange of heat with the photons, per e-fold, for a gas of electrons alone."""
-    return _COMPTON * scaled_T**4 * alpha**5 / scaled_hubble
+def with_case_b(epochs: Epoch, series: Float[Array, "*T term"]) -> Epoch:
+    return epochs._replace(case_b=series, equilibrium_case_b=case_b(series, -epochs.time))
 
 
-def thermal_balance(
-    compton: Array, heat: Array, x_e: Array, helium: Array, adiabatic: ArrayLike
-) -> Balance:
-    """For ln(T_m / T): `adiabatic` cooling, Compton heating, and `heat` per nucleus over k T."""
+def thermal_balance(now: Epoch, heat: Array, x_e: Array, helium: Array) -> Balance:
+    """For ln(T_m / T): adiabatic cooling, Compton heating, and `heat` in K per nucleus."""
     particles = 1 + helium + x_e
-    coupled = compton * x_e / particles
-    gain = coupled + heat / (1.5 * particles)
-    return Balance(drift=-coupled - adiabatic, gain=gain, loss=jnp.zeros(()))
+    coupled = now.compton * x_e / particles
+    gain = coupled + heat / (1.5 * now.scaled_T * particles)
+    return Balance(drift=-coupled - now.adiabatic, gain=gain, loss=jnp.zeros(()))

@@ -3,33 +3,30 @@
 This is where the cosmology ends. The steps get arrays, and one function for injected energy.
 """
 
-from functools import partial
 from typing import Any, NamedTuple
 
-from jax.nn import sigmoid
 from jaxtyping import Array, Float
 
 from ..tables.clock import START
 from ..tables.stages import Stage, Stages
-from ..universe import injection
 from . import levels
-from .deposit import deposit, supply
+from .cool import evolve_cool
 from .gas import Gas
 from .helium import Species, evolve_helium, helium_ion, in_equilibrium, neutral_helium
-from .hydrogen import Mixture, evolve_hydrogen
+from .hydrogen import HydrogenLog
 from .late import Late, evolve_late
 from .march import march
-from .track import Track, Tracks, track
+from .track import Track, Tracks
 from .transfer import transfer_model
 from .transfer.model import Plasma
 
 
 class Solution(NamedTuple):
     tracks: Tracks
-    hydrogen: levels.Log
-    helium: levels.Log
+    hydrogen: HydrogenLog
+    helium: Any  # a `levels.Log`, if its transfer was solved
     helium_ion: levels.Log | None
-    late: Late | None = None  # if there is a source
+    late: Late | None  # if there is a source
 
 
 def _helium(species: Species, stage: Stage, gas: Gas) -> tuple[Track, levels.Log]:
@@ -37,40 +34,19 @@ def _helium(species: Species, stage: Stage, gas: Gas) -> tuple[Track, levels.Log
     return evolve_helium(species, stage, epochs, gas.constants(epochs.z[START:]))
 
 
-def hydrogen_after(helium: Track, tables: Stages, gas: Gas) -> tuple[Tracks, levels.Log]:
-    clock, epochs = tables.hydrogen.clock, gas.on(tables.hydrogen.clock)
-    unknowns, log = evolve_hydrogen(
-        mixture=Mixture(
-            helium=gas.helium,
-            deposit=partial(deposit, gas.cosmology),
-            ionizes_helium=injection.ionizes_helium(gas.cosmology),
-        ),
-        hydrogen=tables.hydrogen,
-        gas=epochs,
-        supply=supply(gas, epochs.z, epochs.scaled_hubble),
-        x_HeII=gas.helium * sigmoid(helium.at(tables.helium.clock.time, clock.time)),
-        constants=gas.hydrogen_constants(epochs.z[START : len(tables.hydrogen.stage.clock.time)]),
-    )
-    injected = unknowns.injected_helium
-    tracks = Tracks(
-        helium=helium,
-        hydrogen=track(clock, unknowns.logit),
-        temperature=track(clock, unknowns.log_ratio),
-        injected_helium=None if injected is None else track(clock, injected),
-    )
-    return tracks, log
-
-
-def evolve(tables: Stages, gas: Gas) -> Solution:
-    bare, ion_log = None, None
+def evolve(tables: Stages, gas: Gas, is_heated: bool, follows_helium: bool = True) -> Solution:
+    bare = ion_log = helium_log = late = None
+    atoms, clock = neutral_helium(gas.helium), tables.helium.clock
     if tables.helium_ion is not None:
         bare, ion_log = _helium(helium_ion(gas.helium), tables.helium_ion, gas)
-    helium, helium_log = _helium(neutral_helium(gas.helium), tables.helium, gas)
-    if injection.has_source(gas.cosmology):
-        late = evolve_late(tables, gas, helium)
-        tracks, hydrogen_log = late.tracks, late.transfer.log
+    if follows_helium:
+        helium, helium_log = _helium(atoms, tables.helium, gas)
     else:
-        (tracks, hydrogen_log), late = hydrogen_after(helium, tables, gas), None
+        helium = in_equilibrium(atoms, clock, gas.on(clock))
+    if is_heated:
+        tracks, hydrogen_log, late = evolve_late(tables, gas, helium)
+    else:
+        tracks, hydrogen_log = evolve_cool(tables, gas, helium)
     return Solution(
         tracks=tracks._replace(bare_helium=bare),
         hydrogen=hydrogen_log,
@@ -78,14 +54,6 @@ def evolve(tables: Stages, gas: Gas) -> Solution:
         helium_ion=ion_log,
         late=late,
     )
-
-
-def evolve_hydrogen_alone(tables: Stages, gas: Gas) -> Tracks:
-    """For last scattering, which has forgotten helium's past."""
-    clock = tables.helium.clock
-    helium = in_equilibrium(neutral_helium(gas.helium), clock, gas.on(clock))
-    tracks, _ = hydrogen_after(helium, tables, gas)
-    return tracks
 
 
 def follow(

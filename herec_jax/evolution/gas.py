@@ -5,7 +5,7 @@ temperatures are divided by alpha^2 m_e, densities by (alpha m_e)^3 and rates by
 constant over its standard value. The clock's time is -ln of the photons' scaled temperature.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import equinox as eqx
 import jax
@@ -17,18 +17,18 @@ from herec_kernels import newton
 from .. import constants as const
 from ..atoms.atom import HYDROGEN
 from ..tables.clock import Clock
-from ..universe import background
+from ..universe import background, injection
 from ..universe.cosmology import Cosmology
-from .electrons import compton_rate
 from .transfer.model import Constants
 
 Nodes = Float[Array, "*node"]
 
 _PAST_TODAY = 0.005  # in ln a
+_COMPTON = 8 * const.THOMSON * const.RADIATION / (3 * const.ELECTRON_MASS * const.C)
 
 
 class Epoch(NamedTuple):
-    """The gas at one node of a clock, or at each: all that the unknowns do not change."""
+    """The gas at one time, or at each node of a clock: all that the unknowns do not change."""
 
     time: Nodes
     dt: Nodes  # d time / d node
@@ -39,6 +39,17 @@ class Epoch(NamedTuple):
     adiabatic: Nodes  # d ln a / d time, by which T_m / T falls with no heating
     compton: Nodes  # see `compton_rate`
     log_hydrogen_saha: Nodes  # ln of x_e x_HII / x_HI in equilibrium
+    alpha: Nodes  # over its standard value
+    two_photon: Nodes  # hydrogen's rate, scaled
+    # For injected energy, and not scaled:
+    hubble: Nodes  # 1/s
+    n_H: Nodes  # 1/cm^3, in the mean: every zone gets the same for each nucleus
+    power: Nodes  # of annihilation and decay, eV/cm^3/s
+    per_power: Nodes  # scaled K per nucleus and e-fold of the clock, in 1 eV/cm^3/s
+    # Added for hydrogen's steps:
+    primordial_helium: Any = None  # the share that is ionized with no source
+    case_b: Any = None  # a Chebyshev series in ln T_m
+    equilibrium_case_b: Any = None  # its sum at the photons' temperature
 
     def part(self, nodes: slice) -> "Epoch":
         return jax.tree.map(lambda x: x[nodes], self)
@@ -47,7 +58,6 @@ class Epoch(NamedTuple):
 class Gas(eqx.Module):
     cosmology: Cosmology
     overdensity: Float[Array, ""]
-    decays: bool = eqx.field(static=True, default=True)  # False if it is known not to
 
     @property
     def helium(self) -> Array:
@@ -58,20 +68,20 @@ class Gas(eqx.Module):
         energy = background.energy_scale(self.cosmology, z)
         return jnp.log(energy / self.cosmology.T_cmb) - jnp.log1p(z)
 
-    def _stretch(self, time: ArrayLike) -> Array:
+    def stretch(self, time: ArrayLike) -> Array:
         """ln(1 + z), which goes on past today."""
         if self.cosmology.constants is None:
             return self.time(0.0) - time
 
         def again(u: Array) -> Array:
-            energy = background.energy_scale(self.cosmology, _eased(u))
+            energy = background.energy_scale(self.cosmology, eased(u))
             return jnp.log(energy / self.cosmology.T_cmb) - time
 
         near = jax.lax.fori_loop(0, 20, lambda _, u: again(u), self.time(0.0) - time)
         return newton(lambda u: again(u) - u, near, iterations=2)
 
     def redshift(self, time: ArrayLike) -> Array:
-        return _eased(self._stretch(time))
+        return eased(self.stretch(time))
 
     def constants(self, z: ArrayLike, two_photon: ArrayLike = 1.0) -> Constants:
         """Single numbers, unless they vary."""
@@ -94,32 +104,55 @@ class Gas(eqx.Module):
         alpha, m_e = background.constants(self.cosmology, z)
         return today / (alpha * m_e) ** 3 * (1 + jnp.asarray(z)) ** 3
 
+    def scaled_expansion(self, z: Array) -> Array:
+        """H."""
+        alpha, m_e = background.constants(self.cosmology, z)
+        return const.KM_S_MPC * background.hubble(self.cosmology, z) / (alpha**5 * m_e)
+
     def scaled_hubble(self, z: Array) -> Array:
         """The rate at which the clock runs."""
-        alpha, m_e = background.constants(self.cosmology, z)
-        hubble = const.KM_S_MPC * background.hubble(self.cosmology, z)
-        return hubble * self.pace(z) / (alpha**5 * m_e)
+        return self.scaled_expansion(z) * self.pace(z)
+
+    def at(self, z: Array) -> Epoch:
+        """Anywhere, and not as part of a step."""
+        return self._epoch(z, self.time(z), jnp.zeros_like(z), self.scaled_density(z))
 
     def on(self, clock: Clock) -> Epoch:
-        """At every node. This is all that the steps know of the cosmology, injection aside."""
+        """At every node. This is all that the steps know of the cosmology, sources aside."""
         time = jnp.asarray(clock.time)
-        stretch, T = self._stretch(time), jnp.exp(-time)
-        z = _eased(stretch)
+        z = eased(stretch := self.stretch(time))
         density = self.scaled_density(z) * (jnp.exp(stretch) / (1 + z)) ** 3  # on past today
-        hubble = self.scaled_hubble(z)
+        return self._epoch(z, time, jnp.asarray(clock.step), density)
+
+    def _epoch(self, z: Array, time: Array, dt: Array, density: Array) -> Epoch:
+        cosmology, T, pace = self.cosmology, jnp.exp(-time), self.pace(z)
+        (alpha, m_e), expansion = background.constants(cosmology, z), self.scaled_expansion(z)
+        n_H, hubble = background.hydrogen_density(cosmology) * (1 + z) ** 3, expansion * pace
+        everywhere = jnp.ones_like(time)
         return Epoch(
             time=time,
-            dt=jnp.asarray(clock.step),
+            dt=dt,
             z=z,
             scaled_T=T,
             scaled_density=density,
             scaled_hubble=hubble,
-            adiabatic=jnp.ones_like(time) / self.pace(z),
-            compton=compton_rate(T, self.constants(z).alpha, hubble),
+            adiabatic=everywhere / pace,
+            compton=compton_rate(T, alpha, hubble),
             log_hydrogen_saha=HYDROGEN.log_saha(T) - jnp.log(density),
+            alpha=everywhere * alpha,
+            two_photon=everywhere * (cosmology.A_2s1s * alpha**3),
+            hubble=expansion * (alpha**5 * m_e),
+            n_H=n_H,
+            power=injection.injected_power(cosmology, z),
+            per_power=const.KELVIN_PER_EV / (n_H * hubble * alpha**7 * m_e**2),
         )
 
 
-def _eased(stretch: Array) -> Array:
+def compton_rate(scaled_T: Array, alpha: Array, scaled_hubble: Array) -> Array:
+    """Of the exchange of heat with the photons, per e-fold, for a gas of electrons alone."""
+    return _COMPTON * scaled_T**4 * alpha**5 / scaled_hubble
+
+
+def eased(stretch: Array) -> Array:
     """The clock runs on past today, where a user's functions may not, so z eases into 0."""
     return jnp.expm1(_PAST_TODAY * jnp.logaddexp(0.0, stretch / _PAST_TODAY))

@@ -1,4 +1,4 @@
-"""The equations of gas that a source heats, cools or ionizes, at any time of hydrogen's clock."""
+"""The equations of gas that a source heats, cools or ionizes, in the unknowns of the fine steps."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -13,15 +13,17 @@ from ..universe import background
 from ..universe.cosmology import Cosmology
 from ..universe.injection import Sources
 from ..universe.source import Own
-from . import electrons, hot
-from .deposit import Deposit, Supply, deposit, per_atom, surroundings
+from . import hot
+from .deposit import Deposit, deposit, surroundings
 from .gas import Epoch
+from .hydrogen import Forcing
 from .lookup import Lookup
-from .peebles import Flows, SecondShell
+from .peebles import Flows
+from .rates import FEW_HELIUM_ATOMS, rates
 from .stiff import Equations, Vector
 
 _TOLERANCE = 2e-4
-_FEW_HELIUM_ATOMS = 1e-4  # below this neutral share, injected ionization finds nothing to ionize
+_NO_FACTORS = jax.tree.map(np.float64, Flows())
 
 
 class Unknowns(NamedTuple):
@@ -57,123 +59,53 @@ class Unknowns(NamedTuple):
         )
 
 
-class Moment(NamedTuple):
-    """What neither the unknowns nor the sources change, at one time or at each."""
-
-    gas: Epoch
-    alpha: Array
-    primordial_helium: Array  # its ionized share
-    equilibrium_case_b: Array
-    shell: SecondShell
-
-
-class Drive(NamedTuple):
-    """What hydrogen's levels feel of the gas. Rates are per nucleus and e-fold."""
-
-    ionizations: Array  # straight from the ground state
-    excitations: Array
-    ground: Array
-    case_b: Array  # at T_m
-    helium_electrons: Array
-
-
-class Change(NamedTuple):
-    rates: Unknowns  # per e-fold of the clock
-    drive: Drive
-
-
-@jax.jit  # traced once
-def _change(
-    now: Moment, series: Array, transfer: Flows, helium: Array, y: Unknowns, gained: Deposit
-) -> Change:
-    """Of the gas itself. `series` is case B's, and `transfer` has the factors on Peebles's atom."""
-    gas, ions, primordial = now.gas, y.ions(helium, now.primordial_helium), now.primordial_helium
-    T, x_e = gas.scaled_T * jnp.exp(y.log_ratio), ions.electrons
-    capture = hot.recombination(T, electrons.case_b(series, y.log_ratio - gas.time))
-    ionizing, lines = hot.ionization(T), hot.line_cooling(T, gas.scaled_T)
-    # Times a coefficient, these are rates per e-fold. A collision emits no photon, which in scaled
-    # units makes it faster by 1 / alpha^3.
-    nuclei = gas.scaled_density / gas.scaled_hubble
-    captures, collisions = x_e * nuclei, x_e * nuclei / now.alpha**3
-
-    atoms = jnp.sqrt(ions.HeI**2 + 1e-18) + _FEW_HELIUM_ATOMS * helium
-    single = y.ionized_helium - y.bare_helium
-    first = (per_atom(gained.helium, atoms) + collisions * ionizing.HeI) * (1 - y.ionized_helium)
-    first -= captures * (capture.HeI + hot.dielectronic(T)) * single
-    second = collisions * ionizing.HeII * (single + primordial * (1 - y.ionized_helium))
-    second -= captures * capture.HeII * y.bare_helium
-
-    # The photon of each of He II's radiative recombinations ionizes hydrogen.
-    photons = per_atom(captures * capture.HeI * helium * (1 - primordial) * single, ions.HI)
-    excitations = per_atom(gained.excitations, ions.HI) + collisions * lines.HI / hot.LYMAN_ALPHA
-    drive = Drive(
-        ionizations=ions.HI * (gained.ionizations + photons + collisions * ionizing.HI),
-        excitations=ions.HI * excitations,
-        ground=ions.HI,
-        case_b=capture.HI,
-        helium_electrons=ions.HeII + 2 * ions.HeIII,
-    )
-    lost, saha = now.shell.ionized_share(ions.HI), jnp.exp(gas.log_hydrogen_saha)
-    net = transfer.photoionization * nuclei * now.equilibrium_case_b * saha * ions.HI
-    net -= transfer.recombination * captures * capture.HI * ions.HII
-    hydrogen = (1 - lost) * net + lost * transfer.excitation * drive.excitations + drive.ionizations
-
-    freed = hydrogen + helium * ((1 - primordial) * first + second)  # and given a share of the heat
-    spent = captures * hot.radiative_cooling(T, ions, capture) + 1.5 * T * freed
-    heat = gained.heat - collisions * hot.collisional_cooling(ions, lines, ionizing)
-    heat -= hot.above_the_photons(y.log_ratio) * spent
-    heating = gas.compton * x_e * jnp.expm1(-y.log_ratio) + heat / (1.5 * T)
-    rates = Unknowns(
-        logit=hydrogen / (ions.HI * ions.HII),
-        log_ratio=heating / (1 + helium + x_e) - gas.adiabatic,
-        ionized_helium=first,
-        bare_helium=second,
-        own=jnp.zeros(0),
-    )
-    return Change(rates=rates, drive=drive)
-
-
 class HeatedGas(Equations):
     cosmology: Cosmology
     sources: Sources
-    supplies: Lookup[Supply]
-    moments: Lookup[Moment]
-    case_b: Lookup[Array]  # Chebyshev series in ln T_m
-    transfer: Lookup[Flows] | None = None  # its factors on the rates of Peebles's atom
+    epochs: Lookup[Epoch]
+    factors: Lookup[Flows] | None = None  # of the transfer, on the rates of Peebles's atom
 
     @property
     def helium(self) -> Array:
         return background.helium_abundance(self.cosmology)
 
-    def given(self, now: Supply, ions: hot.Ions, y: Unknowns) -> tuple[Deposit, Own]:
+    def given(self, now: Epoch, ions: hot.Ions, y: Unknowns) -> tuple[Deposit, Own]:
         """What is deposited, and the change of the sources' own unknowns per second."""
         gas = surroundings(self.cosmology, now, ions.electrons, ions.HI, y.log_ratio)
         effect = self.sources.effect(self.cosmology, gas, y.own)
         gained = deposit(self.cosmology, now, ions.electrons, ions.HI, y.log_ratio, effect)
         return gained, jnp.asarray(effect.change)
 
-    def change(self, time: Array) -> Callable[[Unknowns], Change]:
-        now, supply, series = self.moments.at(time), self.supplies.at(time), self.case_b.at(time)
-        ones = jax.tree.map(np.float64, Flows())
-        transfer = ones if self.transfer is None else self.transfer.at(time)
+    def _change(self, now: Epoch, factors: Flows, y: Unknowns) -> tuple[Unknowns, Forcing]:
+        ions, primordial = y.ions(self.helium, now.primordial_helium), now.primordial_helium
+        gained, own = self.given(now, ions, y)
+        neutral, singly_ionized = 1 - y.ionized_helium, y.ionized_helium - y.bare_helium
+        injected = self.helium * (1 - primordial) * singly_ionized
+        found = rates(now, factors, self.helium, ions, injected, y.log_ratio, gained)
+        helium = found.helium
+        change = Unknowns(
+            logit=found.hydrogen / (ions.HI * ions.HII),
+            log_ratio=found.log_ratio,
+            ionized_helium=helium.ionization * neutral - helium.recombination * singly_ionized,
+            bare_helium=helium.second_ionization * (singly_ionized + primordial * neutral)
+            - helium.second_recombination * y.bare_helium,
+            own=own * now.adiabatic / now.hubble,
+        )
+        return change, found.forcing
 
-        def of(y: Unknowns) -> Change:
-            gained, own = self.given(supply, y.ions(self.helium, now.primordial_helium), y)
-            rates, drive = _change(now, series, transfer, self.helium, y, gained)
-            own *= now.gas.adiabatic / supply.hubble
-            return Change(rates=rates._replace(own=own), drive=drive)
-
-        return of
+    def forcing(self, now: Epoch, y: Unknowns) -> Forcing:
+        return self._change(now, _NO_FACTORS, y)[1]
 
     def at(self, time: Array) -> Callable[[Vector], Vector]:
-        change = self.change(time)
-        return lambda y: change(Unknowns.of(y)).rates.vector()
+        now = self.epochs.at(time)
+        factors = _NO_FACTORS if self.factors is None else self.factors.at(time)
+        return lambda y: self._change(now, factors, Unknowns.of(y))[0].vector()
 
     def tolerances(self, y: Vector) -> Vector:
         """They are on ln T_m and ln x_e, and a hundred times wider on the last atoms."""
         state = Unknowns.of(y)
         per_electron = jnp.abs(self.helium / state.ions(self.helium, 0.0).electrons)
-        atoms = jnp.abs(1 - state.ionized_helium) + _FEW_HELIUM_ATOMS
+        atoms = jnp.abs(1 - state.ionized_helium) + FEW_HELIUM_ATOMS
         weights = Unknowns(
             logit=sigmoid(-state.logit) + 0.01,
             log_ratio=jnp.ones(()),

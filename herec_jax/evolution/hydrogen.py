@@ -1,205 +1,86 @@
-"""The recombination of hydrogen, and the temperature of the gas."""
+"""One step of hydrogen's photons and levels, whichever way the gas is followed."""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-import jax
 import jax.numpy as jnp
-import numpy as np
 from jax.nn import sigmoid
-from jaxtyping import Array, ArrayLike, Float
+from jaxtyping import Array, Float
 
-from herec_kernels import Ring
-
-from ..atoms import tables
-from ..tables.clock import START
-from ..tables.stages import HydrogenStage, Stage
-from . import electrons, levels
-from .balance import NEW, PAST, advance_pair, extrapolate, ionization_balance
-from .deposit import Deposit, Supply, per_atom
+from . import levels
+from .balance import Balance, ionization_balance
 from .gas import Epoch
-from .march import march
-from .saha import saha_logit
-from .transfer import transfer_model
-from .transfer.model import Constants, Plasma
+from .transfer.model import Plasma, Transfer
 
 
-class Unknowns(NamedTuple):
-    """At one step or at each, or a `Ring` of the last few."""
+class Forcing(NamedTuple):
+    """What acts on hydrogen besides the photons. Rates are per neutral atom and e-fold."""
 
-    logit: Any  # of H II / H
-    log_ratio: Any  # ln(T_m / T_gamma)
-    injected_helium: Any = None  # He II beyond the primordial, if injected energy can make any
-
-
-class Node(NamedTuple):
-    """What hydrogen's equations need at one node of its clock, or at each."""
-
-    gas: Epoch
-    supply: Supply
-    x_HeII: Array  # primordial
-    case_b: Array  # Chebyshev series in ln T_m
-    equilibrium_case_b: Array
-
-    def part(self, nodes: slice) -> "Node":
-        return jax.tree.map(lambda x: x[nodes], self)
+    ionizations: Array  # straight from the ground state
+    excitations: Array  # to 2p
+    case_b: Array  # at T_m
+    helium_electrons: Array  # per hydrogen nucleus
 
 
-class Mixture(NamedTuple):
-    """What is the same at every step."""
+class HydrogenLog(NamedTuple):
+    """What its transfer leaves behind at each step. A solve that reads none of it stores none."""
 
-    helium: Array  # nuclei per hydrogen nucleus
-    deposit: Callable[[Supply, Array, Array, Array], Deposit]  # see `deposit.deposit`
-    ionizes_helium: bool  # whether that may
-
-
-class _Expected(NamedTuple):
-    """From the extrapolated unknowns."""
-
-    logit: Array
-    log_ratio: Array
-    x_e: Array
-    x_HeII: Array
-    ground: Array
-    case_b: Array
-    deposit: Deposit
+    record: levels.Record
+    coefficients: levels.Coefficients
+    epochs: Epoch
+    forcing: Forcing
+    logit: Float[Array, "*step"]  # of H II / H
 
 
-def _expected(mixture: Mixture, now: Node, past: Unknowns) -> _Expected:
-    logit, log_ratio, x_HeII = extrapolate(past.logit), extrapolate(past.log_ratio), now.x_HeII
-    if mixture.ionizes_helium:
-        x_HeII += extrapolate(past.injected_helium)
-    x_e, ground = sigmoid(logit) + x_HeII, sigmoid(-logit)
-    return _Expected(
-        logit=logit,
-        log_ratio=log_ratio,
-        x_e=x_e,
-        x_HeII=x_HeII,
+def hydrogen_balance(now: Epoch, forcing: Forcing, capture: Array, ionization: Any) -> Balance:
+    """Per e-fold, from the rates through the excited levels: `capture` of electrons at the photons'
+    temperature in cm^3/s, and `ionization` in 1/s. For cooler electrons every level gains alike.
+    """
+    cooled = forcing.case_b / now.equilibrium_case_b
+    return ionization_balance(
+        recombination=cooled * capture * now.scaled_density / now.scaled_hubble,
+        ionization=ionization / now.scaled_hubble + forcing.ionizations,
+        own=1.0,
+        other=forcing.helium_electrons,
+    )
+
+
+def pairs(now: Epoch, forcing: Forcing, logit: Array) -> Array:
+    """n_e x, times the gain in recombination for cooler electrons."""
+    x, cooled = sigmoid(logit), forcing.case_b / now.equilibrium_case_b
+    return cooled * now.scaled_density * (x + forcing.helium_electrons) * x
+
+
+def transfer_step(
+    transfer: Transfer, atom: levels.AtomNow, memory: levels.Memory, now: Epoch, forcing: Forcing,
+    expected: Array, advance: Callable[[Balance], tuple[Array, Any]],
+) -> tuple[Any, levels.Memory, HydrogenLog]:  # fmt: skip
+    """The photons meet the `expected` logit. They give the balance, from which `advance` finds the
+    true one, and whatever else the caller wants back.
+    """
+    n_H, ground = now.scaled_density, sigmoid(-expected)
+    plasma = Plasma(
+        scaled_hubble=now.scaled_hubble,
+        scaled_nuclei=n_H,
         ground=ground,
-        case_b=electrons.case_b(now.case_b, log_ratio - now.gas.time),
-        deposit=mixture.deposit(now.supply, x_e, ground, log_ratio),
+        scaled_electrons=n_H * (sigmoid(expected) + forcing.helium_electrons),
+        scaled_neutral_hydrogen=n_H * ground,
     )
+    escape = levels.escape(transfer, atom, memory, plasma)
+    is_2p = jnp.arange(len(escape.slope)) == 1
+    excitation = is_2p * (forcing.excitations * ground * now.scaled_hubble)
+    response = levels.respond(atom.network, escape, excitation)
 
+    ionization = levels.photoionization(response, atom.network.saha, ground)
+    logit, result = advance(hydrogen_balance(now, forcing, response.capture, ionization))
 
-def _injected_helium(
-    helium: Array, now: Node, past: Ring, expected: _Expected
-) -> tuple[Array, Array]:
-    """He II beyond the primordial, and its recombinations per e-fold, at hydrogen's case B."""
-    gas = now.gas
-    recombination = expected.case_b * expected.x_e * gas.scaled_density / gas.scaled_hubble
-    ionization = per_atom(expected.deposit.helium, jnp.hypot(helium - expected.x_HeII, 1e-9))
-    gained = past.combine(PAST) + gas.dt * ionization * (helium - now.x_HeII)
-    ions = gained / (NEW + gas.dt * (ionization + recombination))
-    return ions, recombination * ions
-
-
-def _advance(
-    mixture: Mixture, now: Node, past: Unknowns, expected: _Expected, capture: Array,
-    photoionization: ArrayLike,
-) -> Unknowns:  # fmt: skip
-    """Step the unknowns. `capture` is in cm^3/s, and `photoionization` per e-fold."""
-    gas, ionization, ions = now.gas, expected.deposit.ionizations + photoionization, None
-    if mixture.ionizes_helium:  # the photon of each of its recombinations ionizes hydrogen
-        ions, photons = _injected_helium(mixture.helium, now, past.injected_helium, expected)
-        ionization += per_atom(photons, expected.ground)
-    recombination = capture * gas.scaled_density / gas.scaled_hubble
-    ionized = ionization_balance(recombination, ionization, own=1.0, other=expected.x_HeII)
-    heat = expected.deposit.heat / gas.scaled_T
-    cooling = electrons.thermal_balance(
-        gas.compton, heat, expected.x_e, mixture.helium, gas.adiabatic
+    drive = pairs(now, forcing, logit) - atom.network.saha * sigmoid(-logit)
+    populations, memory = levels.populate(atom, escape, response, drive)
+    log = HydrogenLog(
+        record=levels.record(plasma, escape, populations, memory),
+        coefficients=levels.Coefficients(capture=response.capture, ionization=ionization),
+        epochs=now,
+        forcing=forcing,
+        logit=logit,
     )
-
-    # Hotter electrons recombine more slowly, and more electrons tie T_m closer to the photons.
-    slope = tables.classical_slope(gas.scaled_T * jnp.exp(expected.log_ratio))
-    tied = -(gas.adiabatic + cooling.drift) * expected.ground * jnp.expm1(-expected.log_ratio)
-    ionized = ionized._replace(coupling=-slope * recombination * jnp.exp(expected.logit))
-    balances = ionized.times(gas.dt), cooling._replace(coupling=tied).times(gas.dt)
-    logit, log_ratio = advance_pair(balances, (past.logit, past.log_ratio), iterations=2)
-    return Unknowns(logit=logit, log_ratio=log_ratio, injected_helium=ions)
-
-
-def _last_four(values: Unknowns) -> Unknowns:
-    return jax.tree.map(lambda x: x[-4:], values)
-
-
-def _joined(*parts: Unknowns) -> Unknowns:
-    return jax.tree.map(lambda *values: jnp.concatenate(values), *parts)
-
-
-def in_equilibrium(mixture: Mixture, gas: Epoch, x_HeII: Float[Array, " node"]) -> Unknowns:
-    logit = saha_logit(gas.log_hydrogen_saha, 1.0, x_HeII)
-    zero = jnp.zeros_like(logit)
-    injected = zero if mixture.ionizes_helium else None
-    return Unknowns(logit=logit, log_ratio=zero, injected_helium=injected)
-
-
-def with_transfer(
-    mixture: Mixture, stage: Stage, nodes: Node, constants: Constants, before: Unknowns
-) -> tuple[Unknowns, levels.Log]:
-    """At the stage's steps, while the photons still keep atoms from recombining."""
-    transfer = transfer_model(stage.transfer, constants)
-    is_2p = jnp.arange(stage.transfer.delay.shape[1]) == 1
-
-    def step(past: tuple[Unknowns, levels.Memory], inputs: tuple[Node, levels.AtomNow]) -> Any:
-        (unknowns, memory), (now, atom) = past, inputs
-        expected = _expected(mixture, now, unknowns)
-        n_H, hubble = now.gas.scaled_density, now.gas.scaled_hubble
-        plasma = Plasma(
-            scaled_hubble=hubble,
-            scaled_nuclei=n_H,
-            ground=expected.ground,
-            scaled_electrons=n_H * expected.x_e,
-            scaled_neutral_hydrogen=n_H * expected.ground,
-        )
-        escape = levels.escape(transfer, atom, memory, plasma)
-        excitation = is_2p * expected.deposit.excitations * hubble
-        response = levels.respond(atom.network, escape, excitation)
-
-        cooled = expected.case_b / now.equilibrium_case_b  # every level gains alike
-        ionization = levels.photoionization(response, atom.network.saha, expected.ground)
-        new = _advance(
-            mixture, now, unknowns, expected, cooled * response.capture, ionization / hubble
-        )
-
-        x = sigmoid(new.logit)
-        drive = cooled * n_H * (x + expected.x_HeII) * x - atom.network.saha * sigmoid(-new.logit)
-        populations, memory = levels.populate(atom, escape, response, drive)
-        log = levels.Log(
-            record=levels.record(plasma, escape, populations, memory),
-            coefficients=levels.Coefficients(capture=response.capture, ionization=ionization),
-        )
-        return (new, memory), (new, log)
-
-    start = _last_four(before), levels.no_memory(stage)
-    return march(step, start, (nodes, levels.atom_in_time(stage, transfer)))
-
-
-def freeze_out(mixture: Mixture, nodes: Node, before: Unknowns) -> Unknowns:
-    """At the later steps, where every recombination to n = 2 reaches the ground state."""
-
-    def step(past: Unknowns, now: Node) -> tuple[Unknowns, Unknowns]:
-        expected = _expected(mixture, now, past)
-        new = _advance(mixture, now, past, expected, expected.case_b, photoionization=0.0)
-        return new, new
-
-    return march(step, _last_four(before), nodes)
-
-
-def evolve_hydrogen(
-    mixture: Mixture, hydrogen: HydrogenStage, gas: Epoch, supply: Supply, x_HeII: Array,
-    constants: Constants,
-) -> tuple[Unknowns, levels.Log]:  # fmt: skip
-    """At every node of its clock, as the gas is. `constants` are at the transfer's steps."""
-    first, later = np.s_[:START], np.s_[START:]
-    series, count = jnp.asarray(hydrogen.case_b), len(hydrogen.stage.transfer.delay)
-    nodes = Node(
-        gas=gas.part(later),
-        supply=jax.tree.map(lambda x: x[later], supply),
-        x_HeII=x_HeII[later],
-        case_b=series,
-        equilibrium_case_b=electrons.case_b(series, -gas.time[later]),
-    )
-    start = in_equilibrium(mixture, gas.part(first), x_HeII[first])
-    early, log = with_transfer(mixture, hydrogen.stage, nodes.part(np.s_[:count]), constants, start)
-    late = freeze_out(mixture, nodes.part(np.s_[count:]), early)
-    return _joined(start, early, late), log
+    return result, memory, log

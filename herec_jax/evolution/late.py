@@ -17,117 +17,105 @@ from jaxtyping import Array, ArrayLike, Float
 from herec_kernels import hermite, slopes
 
 from ..tables.clock import START, Clock
+from ..tables.fineness import Fineness
 from ..tables.stages import Stages
-from ..universe.injection import Sources
-from . import electrons
-from .deposit import supply, surroundings
-from .driven import Driven, Guide, driven_transfer
+from ..universe.cosmology import Cosmology
+from ..universe.injection import Sources, has_users_source
+from . import electrons, peebles
+from .deposit import surroundings
+from .driven import driven_transfer
 from .gas import Gas
-from .heated import HeatedGas, Moment, Unknowns
+from .heated import HeatedGas, Unknowns
+from .hydrogen import Forcing, HydrogenLog
 from .lookup import Lookup
-from .peebles import Flows, second_shell
 from .saha import saha_logit
-from .stiff import Course, Steps, integrate
+from .stiff import Course, Steps, Vector, integrate
 from .track import Track, Tracks, track
 
 LONGEST_STEP = 0.004  # in e-folds, at a resolution of 1 or less
 _SPARE_STEPS = 1000  # for where those are too long
-_LATEST = -0.4  # today on the clock, for the coldest photons
+_SMOOTH_STEP, _SMOOTH_SPARE = 0.012, 400
+_TODAY = -1.0  # on the clock, for the usual photons
 
 
 class Late(NamedTuple):
-    tracks: Tracks
     course: Course  # of `heated.Unknowns`
     equations: HeatedGas
-    transfer: Driven
 
 
-def _between(time: np.ndarray, nodes: np.ndarray, values: Float[Array, "curve node"]) -> Array:
-    inside = jnp.asarray(np.clip(time, nodes[0], nodes[-1]))
-    return hermite(inside, nodes, values, slopes(nodes, values))
+def fine_steps(cosmology: Cosmology, fineness: Fineness, end: float = _TODAY) -> Steps:
+    finer, start = max(fineness.hydrogen_steps, 1.0), float(fineness.hydrogen_clock.time[START - 1])
+    longest, spare = LONGEST_STEP, _SPARE_STEPS
+    if not has_users_source(cosmology):
+        longest, spare = _SMOOTH_STEP, _SMOOTH_SPARE
+    most = int(finer * ((end - start) / longest + spare))
+    return Steps(start=start, end=end, longest=longest / finer, most=most)
+
+
+def between(time: ArrayLike, nodes: np.ndarray, values: Float[Array, "curve node"]) -> Array:
+    """A smooth curve through the values, held at the first and the last."""
+    return hermite(jnp.clip(time, nodes[0], nodes[-1]), nodes, values, slopes(nodes, values))
+
+
+def factors_at(time: ArrayLike, nodes: np.ndarray, found: peebles.Flows) -> peebles.Flows:
+    """From those at the first `nodes`. After the transfer has ended, Peebles's atom is exact."""
+    logs = jnp.log(jnp.stack(found))
+    logs = jnp.pad(logs, ((0, 0), (0, len(nodes) - logs.shape[1])))
+    return peebles.Flows(*jnp.exp(between(time, nodes, logs)))
 
 
 def _rough_equations(time: np.ndarray, tables: Stages, gas: Gas, helium: Track) -> HeatedGas:
     """With Peebles's atom as it is, and all that is known beforehand at these times."""
-    epochs, nodes = gas.on(Clock(time, np.zeros_like(time))), tables.fineness.hydrogen_clock.steps
-    series = _between(time, nodes.time, jnp.asarray(tables.hydrogen.case_b).T).T
-    case_b, alpha = electrons.case_b(series, -epochs.time), gas.constants(epochs.z).alpha
-    moments = Moment(
-        gas=epochs,
-        alpha=alpha,
-        primordial_helium=sigmoid(helium.at(tables.fineness.helium_clock.time, time)),
-        equilibrium_case_b=case_b,
-        shell=second_shell(
-            T=epochs.scaled_T,
-            density=epochs.scaled_density,
-            hubble=epochs.scaled_hubble,
-            case_b=case_b,
-            alpha=alpha,
-            A_2s1s=gas.cosmology.A_2s1s,
-        ),
+    series = jnp.asarray(tables.hydrogen.case_b).T
+    series = between(time, tables.fineness.hydrogen_clock.steps.time, series).T
+    epochs = electrons.with_case_b(gas.on(Clock(time, np.zeros_like(time))), series)._replace(
+        primordial_helium=sigmoid(helium.at(tables.fineness.helium_clock.time, time))
     )
-    return HeatedGas(
-        cosmology=gas.cosmology,
-        sources=Sources.of(gas.cosmology),
-        supplies=Lookup.of(time, supply(gas, epochs.z, epochs.scaled_hubble)),
-        moments=Lookup.of(time, moments),
-        case_b=Lookup.of(time, series),
-    )
+    sources = Sources.of(gas.cosmology)
+    return HeatedGas(cosmology=gas.cosmology, sources=sources, epochs=Lookup.of(time, epochs))
 
 
-def _start(equations: HeatedGas, time: float, logit: Array) -> Unknowns:
-    zero, at = jnp.zeros(()), jnp.asarray(time)
-    y = Unknowns(logit=logit, log_ratio=zero, ionized_helium=zero, bare_helium=zero, own=zero)
-    ions = y.ions(equations.helium, equations.moments.at(at).primordial_helium)
-    gas = surroundings(
-        equations.cosmology, equations.supplies.at(at), ions.electrons, ions.HI, y.log_ratio
-    )
-    return y._replace(own=equations.sources.start(equations.cosmology, gas))
+def _start(equations: HeatedGas, clock: Clock) -> tuple[Vector, Float[Array, " node"]]:
+    """The unknowns at the last of the nodes that are in equilibrium, and the logit at each."""
+    first = jax.vmap(equations.epochs.at)(jnp.asarray(clock.time[:START]))
+    logits = saha_logit(first.log_hydrogen_saha, 1.0, equations.helium * first.primordial_helium)
+    now, zero = jax.tree.map(lambda x: x[-1], first), jnp.zeros(())
+    y = Unknowns(logit=logits[-1], log_ratio=zero, ionized_helium=zero, bare_helium=zero, own=zero)
+    ions = y.ions(equations.helium, now.primordial_helium)
+    around = surroundings(equations.cosmology, now, ions.electrons, ions.HI, y.log_ratio)
+    return y._replace(own=equations.sources.start(equations.cosmology, around)).vector(), logits
 
 
-def _guides(equations: HeatedGas, course: Course, steps: Clock) -> Guide:
-    def guide(time: Array, dt: Array) -> Guide:
-        y, slope = map(Unknowns.of, jax.jvp(course.at, (time,), (jnp.ones_like(time),)))
-        now = equations.moments.at(time)
-        return Guide(
-            now=now._replace(gas=now.gas._replace(dt=dt)),
-            drive=equations.change(time)(y).drive,
-            logit=y.logit,
-            slope=slope.logit,
-        )
+def _transfer(tables: Stages, gas: Gas, equations: HeatedGas, start: Vector) -> HydrogenLog:
+    """In the gas that these rough equations give."""
+    stage = tables.hydrogen.stage
+    clock = tables.fineness.hydrogen_clock.steps.part(np.s_[: len(stage.transfer.delay)])
+    steps = fine_steps(gas.cosmology, tables.fineness, end=float(clock.time[-1]))
+    course, time = integrate(equations, start, steps), jnp.asarray(clock.time)
+    y, slope = map(Unknowns.of, jax.jvp(course.at, (time,), (jnp.ones_like(time),)))
+    epochs = jax.vmap(equations.epochs.at)(time)._replace(dt=jnp.asarray(clock.step))
+    forcing: Forcing = jax.vmap(equations.forcing)(epochs, y)
+    rough = Track(value=y.logit, slope=slope.logit)
+    return driven_transfer(stage, gas.hydrogen_constants(epochs.z), epochs, forcing, rough)
 
-    return jax.vmap(guide)(jnp.asarray(steps.time), jnp.asarray(steps.step))
 
-
-def evolve_late(tables: Stages, gas: Gas, helium: Track) -> Late:
-    clock, stage = tables.fineness.hydrogen_clock, tables.hydrogen.stage
-    coarse = clock.steps.part(np.s_[: len(stage.transfer.delay)])
-    first, last = float(clock.time[START - 1]), float(coarse.time[-1])
-    finer = max(tables.fineness.hydrogen_steps, 1.0)
-
-    def until(end: ArrayLike, latest: float) -> Steps:
-        most = finer * ((latest - first) / LONGEST_STEP + _SPARE_STEPS)
-        return Steps(start=first, end=end, longest=LONGEST_STEP / finer, most=int(most))
-
-    time = np.arange(clock.time[0] - 0.02, 0.0, 2 * LONGEST_STEP / finer)
+def evolve_late(tables: Stages, gas: Gas, helium: Track) -> tuple[Tracks, HydrogenLog, Late]:
+    clock, steps = tables.fineness.hydrogen_clock, fine_steps(gas.cosmology, tables.fineness)
+    spacing = 2 * LONGEST_STEP / max(tables.fineness.hydrogen_steps, 1.0)
+    time = np.arange(clock.time[0] - 0.02, clock.time[-1] + 0.02, spacing)
     rough = _rough_equations(time, tables, gas, helium)
-    before = jax.vmap(rough.moments.at)(jnp.asarray(clock.time[:START]))
-    saha = saha_logit(before.gas.log_hydrogen_saha, 1.0, gas.helium * before.primordial_helium)
-    start = _start(rough, first, saha[-1]).vector()
-    guides = _guides(rough, integrate(rough, start, until(last, last)), coarse)
-    transfer = driven_transfer(stage, gas.hydrogen_constants(guides.now.gas.z), guides)
+    start, first_logits = _start(rough, clock)
 
-    later = len(clock.steps.time) - len(coarse.time)  # where Peebles's atom is exact
-    logs = jnp.pad(jnp.log(jnp.stack(transfer.factors())), ((0, 0), (0, later)))
-    factors = Flows(*jnp.exp(_between(time, clock.steps.time, logs)))
-    equations = replace(rough, transfer=Lookup.of(time, factors))
-    course = integrate(equations, start, until(gas.time(0.0), _LATEST))
+    log = _transfer(tables, gas, rough, start)
+    factors = factors_at(time, clock.steps.time, peebles.factors(log))
+    equations = replace(rough, factors=Lookup.of(time, factors))
+    course = integrate(equations, start, steps._replace(end=gas.time(0.0)))
 
     at_nodes = Unknowns.of(course.at(jnp.asarray(clock.time)))
     tracks = Tracks(
         helium=helium,
-        hydrogen=track(clock, at_nodes.logit.at[:START].set(saha)),
+        hydrogen=track(clock, at_nodes.logit.at[:START].set(first_logits)),
         temperature=track(clock, at_nodes.log_ratio),
         course=course,
     )
-    return Late(tracks=tracks, course=course, equations=equations, transfer=transfer)
+    return tracks, log, Late(course=course, equations=equations)

@@ -35,7 +35,6 @@ class Tracks(NamedTuple):
     helium: Track  # logit of the ionized fraction
     hydrogen: Track
     temperature: Track  # ln(T_m / T_gamma)
-    injected_helium: Track | None = None  # He II per hydrogen nucleus, beyond the primordial
     bare_helium: Track | None = None  # logit of He III / He, if it is not Saha's
     course: Course | None = None  # with a source, the gas at its own finer steps
 

@@ -12,9 +12,10 @@ from ..compilation import compiled
 from ..results import thomson
 from ..results.history import History
 from ..results.quadrature import Integral
-from ..solve import as_arrays, solve
+from ..solve import solve
 from ..sources import naming
 from ..universe import background
+from ..universe.arrays import as_arrays
 from ..universe.cosmology import PARAMETERS, Cosmology
 from ..universe.neutrinos import DECOUPLED
 

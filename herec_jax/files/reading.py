@@ -91,7 +91,8 @@ class Reading:
 
     def sources(self, fields: Mapping[str, Any]) -> dict[str, str]:
         """Of each field, and by its flat name of each number and choice in `sources`."""
-        found = {name: self.source(name) for name, value in fields.items() if value is not None}
+        given = (name for name, value in fields.items() if value is not None and name != "decays")
+        found = {name: self.source(name) for name in given}
         if "sources" in found:
             each, whole = Cosmology(sources=fields["sources"]).sources, found.pop("sources")
             for name in naming.numbers(each) | naming.choices(each):

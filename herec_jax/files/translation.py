@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..universe.bbn import fitted_helium, mass_fraction
-from ..universe.cosmology import PARAMETERS, Cosmology
+from ..universe.cosmology import PARAMETERS, Cosmology, releases_energy
 from . import camb_ini, class_ini, class_sources, named_sources
 from .angles import Angle, find_h
 from .reading import ANGLES, Reading, helium_from_bbn
@@ -78,6 +78,7 @@ def translate(reading: Reading, h: Any) -> dict[str, Any]:
     fields["Yp"] = _helium(reading, fields)
     fields |= class_sources.sources(reading, fields)
     fields |= camb_ini.curvature(reading, fields) | camb_ini.annihilation(reading, fields)
+    fields["decays"] = releases_energy(fields["decay_fraction"], fields["decay_rate"])
     return named_sources.sources(reading, fields)
 
 

@@ -14,7 +14,7 @@ from ..analysis.angle import at_theta_star, h_for_theta_star, has_cosmological_c
 from ..compilation import is_traced, program
 from ..results.history import History
 from ..settings import Settings
-from ..solve import physics_of, solve
+from ..solve import solve
 from ..sources import BUILT_IN, naming
 from ..spectra.fitted import cmb_spectra
 from ..spectra.result import Spectra, require_no_drag
@@ -68,16 +68,12 @@ class Prediction:
         }
 
 
-def _is_heated(cosmology: Cosmology) -> bool:
-    return has_source(cosmology) or physics_of(cosmology).decay
-
-
 def _unheated(cosmology: Cosmology) -> Cosmology:
     """A source takes ten times as long to solve, and the search for h would solve it four times."""
-    if not _is_heated(cosmology):
+    if not has_source(cosmology):
         return cosmology
     return cosmology.replace(
-        deposition=None, efficiency=None, sources=None, p_ann=0.0, decay_fraction=0.0
+        deposition=None, efficiency=None, sources=None, p_ann=0.0, decay_fraction=0.0, decays=False
     )
 
 
@@ -131,7 +127,7 @@ class Theory:
             h = h_for_theta_star(theta, _unheated(cosmology), self.settings)
             cosmology = cosmology.replace(h=h)
         history = self._changed(solved := solve(cosmology, self.settings), point)
-        has_its_angle = not (hurries or _is_heated(cosmology)) and history is solved
+        has_its_angle = not (hurries or has_source(cosmology)) and history is solved
         return history if has_its_angle else at_theta_star(history, theta)
 
     def history(self, point: Point) -> History:
@@ -158,12 +154,12 @@ class Theory:
 
         def injects(x: Array) -> None:
             c = self._cosmology(point_at(x))
-            answers.append(_is_heated(c) or is_traced(c.p_ann) or bool(np.any(c.p_ann)))
+            answers.append(has_source(c) or is_traced(c.p_ann) or bool(np.any(c.p_ann)))
 
         def late_depth(x: Array) -> Array:
             history = self._prediction(point_at(x)).history
             c, plain = history.cosmology, replace(history, changes=(), reionization=None)
-            injected = (c.p_ann + c.decay_fraction * c.decay_rate > 0) | has_source(c)
+            injected = (c.p_ann > 0) | has_source(c)
             added = history.optical_depth(_LATE) - plain.optical_depth(_LATE)
             return jnp.where(injected, jnp.inf, added)
 

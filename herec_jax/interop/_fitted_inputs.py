@@ -7,9 +7,10 @@ import camb
 import camb.bbn
 import numpy as np
 
+from ..copies import changed
 from ..errors import nearest
-from ..solve import as_arrays
 from ..sources import naming
+from ..universe.arrays import as_arrays
 from ..universe.cosmology import Cosmology
 from ._cobaya_setup import RECFAST
 from ._fitted_point import FIELDS, PRIMORDIAL, SCALES, Numbers, cosmology_of
@@ -93,7 +94,7 @@ class Inputs:
 
         # A function of the user's is read as it is now. The numbers stay Python's own.
         cosmology = Cosmology(**naming.gathered(fields))
-        self.cosmology = as_arrays(cosmology).replace(**cosmology.numbers())
+        self.cosmology = changed(as_arrays(cosmology), **cosmology.numbers())
         cosmology_of(cosmology, self._numbers)  # refuses a value out of range
 
     def _for_bbn(self, numbers: Numbers) -> tuple[float, float]:

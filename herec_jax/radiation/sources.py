@@ -1,10 +1,8 @@
 """What each of the three atoms emits, put together for one zone of gas."""
 
-from functools import partial
 from typing import NamedTuple
 
 import equinox as eqx
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Complex, Float
@@ -12,7 +10,6 @@ from jaxtyping import Array, ArrayLike, Complex, Float
 from ..atoms import emission, tables
 from ..atoms.atom import HYDROGEN, ION_ENERGY, Atom, helium_atom, helium_ion, hydrogen_atom
 from ..atoms.levels import HELIUM_LEVELS, HYDROGEN_LEVELS, quantum_concentration
-from ..evolution.deposit import deposit, supply
 from ..evolution.evolve import Solution
 from ..evolution.gas import Gas
 from ..evolution.levels import Record
@@ -55,7 +52,7 @@ class Emitter(NamedTuple):
         return jnp.matmul(self.to_feedback, rates) @ jnp.asarray(self.absorbable)
 
 
-class Plan(eqx.Module):
+class Emitters(eqx.Module):
     """All that is free of the cosmology."""
 
     hydrogen: Emitter
@@ -93,7 +90,7 @@ def _emitter(
 
 
 @kept
-def build_plan(settings: Settings) -> Plan:
+def build_emitters(settings: Settings) -> Emitters:
     atoms, grid = stages(settings), Grid.at(settings.resolution)
     helium, hydrogen, ion = atoms.helium, atoms.hydrogen.stage, atoms.helium_ion
     assert ion is not None
@@ -115,7 +112,7 @@ def build_plan(settings: Settings) -> Plan:
     he_i = helium_atom(settings.helium.shells, T(helium))
     he_ii = helium_ion(HYDROGEN_LEVELS[ion.transfer.delay.shape[1] - 1].n, T(ion))
     of_hydrogen, of_ion = map(ground.hydrogenic_photons, edges)
-    return Plan(
+    return Emitters(
         hydrogen=_emitter(grid, hydrogen, h_i, "hydrogen", of_hydrogen, np.inf, cools=True),
         helium=_emitter(grid, helium, he_i, "helium", of_helium, cells[0]),
         helium_ion=_emitter(grid, ion, he_ii, "hydrogen", of_ion, cells[0], ION_ENERGY),
@@ -136,69 +133,61 @@ def _currents(emitter: Emitter, record: Record) -> Float[Array, "step current"]:
 
 
 def _hydrogen(
-    plan: Plan, stage: Stage, gas: Gas, solution: Solution, foreground: Foreground
+    emitters: Emitters, stage: Stage, gas: Gas, solution: Solution, foreground: Foreground
 ) -> Spectrum:
     time, record = stage.clock.steps.time, solution.hydrogen.record
     plasma, z = record.plasma, gas.redshift(time)
-    log_ratio, x_e = (
-        solution.tracks.temperature.value[1 : len(time) + 1],
-        plasma.scaled_electrons / plasma.scaled_nuclei,
-    )
-    if solution.late is None:
-        supplied = supply(gas, z, plasma.scaled_hubble)
-        gained = jax.vmap(partial(deposit, gas.cosmology))(supplied, x_e, plasma.ground, log_ratio)
-        excitations = gained.excitations
-    else:
-        drives = solution.late.transfer.drives
-        excitations = drives.excitations * plasma.ground / drives.ground
-    decays = _currents(plan.hydrogen, record).at[:, 1].add(-excitations)
+    log_ratio = solution.tracks.temperature.value[1 : len(time) + 1]
+    excitations = solution.hydrogen.forcing.excitations * plasma.ground
+    decays = _currents(emitters.hydrogen, record).at[:, 1].add(-excitations)
     states = quantum_concentration(jnp.exp(-time), HYDROGEN.reduced_mass)
     cooling = (
         -log_ratio * plasma.scaled_electrons * (1 - plasma.ground) / (states * plasma.scaled_hubble)
     )
     currents = jnp.column_stack([decays, cooling])
     constants = gas.hydrogen_constants(z)
-    rates = ground.hydrogenic_rates(_field(stage), plan.cuts[0], constants, record)
+    rates = ground.hydrogenic_rates(_field(stage), emitters.cuts[0], constants, record)
     net = ground.net_emission(_field(stage), constants, record)
-    return plan.hydrogen.today(plan.grid, foreground, currents, rates, net)
+    return emitters.hydrogen.today(emitters.grid, foreground, currents, rates, net)
 
 
 def _helium(
-    plan: Plan, stage: Stage, gas: Gas, solution: Solution, foreground: Foreground
+    emitters: Emitters, stage: Stage, gas: Gas, solution: Solution, foreground: Foreground
 ) -> tuple[Spectrum, Hard]:
     record, net = solution.helium.record, None
     if isinstance(stage.transfer, FieldTables):
         constants = gas.constants(gas.redshift(stage.clock.steps.time))
         net = gas.helium * ground.net_emission(stage.transfer, constants, record)
-    currents = gas.helium * _currents(plan.helium, record)
+    currents = gas.helium * _currents(emitters.helium, record)
     rates = jnp.column_stack([currents[:, 0], currents[:, 1:].sum(1)])  # of 2^1S, and of all lines
-    return plan.helium.today(plan.grid, foreground, currents, rates, net), plan.helium.hard(rates)
+    atom = emitters.helium
+    return atom.today(emitters.grid, foreground, currents, rates, net), atom.hard(rates)
 
 
 def _helium_ion(
-    plan: Plan, stage: Stage | None, gas: Gas, solution: Solution, foreground: Foreground
+    emitters: Emitters, stage: Stage | None, gas: Gas, solution: Solution, foreground: Foreground
 ) -> tuple[Spectrum, Hard]:
     assert solution.helium_ion is not None and stage is not None
-    record, ion = solution.helium_ion.record, plan.helium_ion
+    record, ion = solution.helium_ion.record, emitters.helium_ion
     constants = gas.constants(gas.redshift(stage.clock.steps.time))
-    rates = gas.helium * ground.hydrogenic_rates(_field(stage), plan.cuts[1], constants, record)
+    rates = gas.helium * ground.hydrogenic_rates(_field(stage), emitters.cuts[1], constants, record)
     net = gas.helium * ground.net_emission(_field(stage), constants, record)
     currents = gas.helium * _currents(ion, record)
-    return ion.today(plan.grid, foreground, currents, rates, net), ion.hard(rates)
+    return ion.today(emitters.grid, foreground, currents, rates, net), ion.hard(rates)
 
 
 def photons_today(
-    plan: Plan, tables: Stages, gas: Gas, solution: Solution, foreground: Foreground
+    emitters: Emitters, tables: Stages, gas: Gas, solution: Solution, foreground: Foreground
 ) -> Float[Array, "3 x"]:
     """Of H I, He I and He II, per H nucleus and unit of ln x, by the atom that last emitted."""
-    ion, from_ion = _helium_ion(plan, tables.helium_ion, gas, solution, foreground)
-    helium, from_atom = _helium(plan, tables.helium, gas, solution, foreground)
-    hydrogen = _hydrogen(plan, tables.hydrogen.stage, gas, solution, foreground)
+    ion, from_ion = _helium_ion(emitters, tables.helium_ion, gas, solution, foreground)
+    helium, from_atom = _helium(emitters, tables.helium, gas, solution, foreground)
+    hydrogen = _hydrogen(emitters, tables.hydrogen.stage, gas, solution, foreground)
 
-    grid, absorbing = plan.grid, np.s_[plan.first_absorption :]
-    again = feedback.reprocess(grid, plan.absorbers, foreground, from_ion, from_atom)
+    grid, absorbing = emitters.grid, np.s_[emitters.first_absorption :]
+    again = feedback.reprocess(grid, emitters.absorbers, foreground, from_ion, from_atom)
     with_line = jnp.column_stack([again.hydrogen, again.emitted])
-    helium += plan.reprocessed[0].today(grid, foreground, again.helium[absorbing])
-    hydrogen += plan.reprocessed[1].today(grid, foreground, with_line[absorbing])
-    ion += jnp.fft.irfft(jnp.fft.rfft(again.untouched, grid.size) * plan.untouched)
+    helium += emitters.reprocessed[0].today(grid, foreground, again.helium[absorbing])
+    hydrogen += emitters.reprocessed[1].today(grid, foreground, with_line[absorbing])
+    ion += jnp.fft.irfft(jnp.fft.rfft(again.untouched, grid.size) * emitters.untouched)
     return jnp.stack([hydrogen, helium, ion])

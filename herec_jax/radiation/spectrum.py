@@ -11,21 +11,23 @@ from jaxtyping import Array, ArrayLike, Bool, Float
 from herec_kernels import hermite, slopes
 
 from .. import constants as const
+from ..checks import checked_evolution
+from ..checks.faults import Faults
+from ..checks.remedies import until_ok
 from ..compilation import compiled, is_traced
 from ..errors import unknown
-from ..evolution.evolve import evolve
 from ..evolution.gas import Gas
+from ..plan import Plan
 from ..results.photons import each_row
-from ..results.sources import Faults, faults
 from ..results.state import Zone
-from ..settings import Settings
-from ..solve import Physics, one_cosmology, physics_of
-from ..tables.stages import Stages, stages
+from ..settings import Settings, as_settings
+from ..tables.stages import Stages
 from ..universe import background, clumping, validity
+from ..universe.arrays import one_cosmology
 from ..universe.cosmology import Cosmology
 from .grid import Grid
 from .medium import FIRST_TIME, LAST_TIME, dark_recombinations, foreground
-from .sources import Plan, build_plan, photons_today
+from .sources import Emitters, build_emitters, photons_today
 
 SOURCES = ("H I", "He I", "He II")
 FREQUENCY_RANGE = (0.1, 3000.0)  # GHz
@@ -93,28 +95,38 @@ def _intensity(radiation: RecombinationRadiation, source: str | None, nu: Array)
 
 @compiled
 def _radiation(
-    cosmology: Cosmology, settings: Settings, tables: Stages, plan: Plan, physics: Physics
-) -> tuple[RecombinationRadiation, Array, Faults | None]:
+    cosmology: Cosmology, plan: Plan, tables: Stages, emitters: Emitters
+) -> tuple[RecombinationRadiation, Array, Faults]:
     cosmology, good = validity.sanitize(cosmology)
 
-    def zone(overdensity: Array) -> tuple[Array, Array, Faults | None]:
-        gas = Gas(cosmology, overdensity, physics.decay)
-        solution = evolve(tables, gas)
+    def zone(overdensity: Array) -> tuple[Array, Array, Faults]:
+        gas = Gas(cosmology, overdensity)
+        solution, faults = checked_evolution(gas, plan, tables)
         tracks = Zone.of(solution.tracks, jnp.ones(()), overdensity)
-        around = foreground(gas, tracks, tables.fineness, plan.grid.times(FIRST_TIME, LAST_TIME))
-        dark = dark_recombinations(gas, tracks, tables.fineness)
-        found = solution.late and faults(solution.late, gas)
-        return photons_today(plan, tables, gas, solution, around), dark, found
+        around = foreground(gas, tracks, plan.fineness, emitters.grid.times(FIRST_TIME, LAST_TIME))
+        dark = dark_recombinations(gas, tracks, plan.fineness)
+        return photons_today(emitters, tables, gas, solution, around), dark, faults
 
-    if physics.clumping:
+    if plan.has_zones:
         volume, overdensity = clumping.zones(cosmology)
-        photons, dark, found = jax.vmap(zone)(overdensity)
+        photons, dark, faults = jax.vmap(zone)(overdensity)
         photons, dark = (jnp.tensordot(volume * overdensity, x, 1) for x in (photons, dark))
     else:
-        photons, dark, found = zone(jnp.ones(()))
-    good &= found is None or found.are_small
-    ok = good & jnp.isfinite(photons).all() & (dark < _MOST_DARK)
-    return RecombinationRadiation(cosmology, photons, ok), dark, found
+        photons, dark, faults = zone(jnp.ones(()))
+    ok = good & faults.are_small & jnp.isfinite(photons).all() & (dark < _MOST_DARK)
+    return RecombinationRadiation(cosmology, photons, ok), dark, faults
+
+
+def _attempt(cosmology: Cosmology, plan: Plan) -> tuple[RecombinationRadiation, Array, Faults]:
+    emitters = build_emitters(plan.settings)
+    radiation, dark, faults = _radiation(cosmology, plan, plan.tables(), emitters)
+    if not is_traced((cosmology, dark)) and dark >= _MOST_DARK:
+        validity.explain(cosmology)
+        raise ValueError(
+            f"the injected energy makes {dark:.2g} recombinations per nucleus, of helium or "
+            f"after z = 550, whose light is not followed: the limit is {_MOST_DARK:g}"
+        )
+    return radiation, radiation.ok, faults
 
 
 def recombination_radiation(
@@ -125,22 +137,10 @@ def recombination_radiation(
     A pure function, like `solve`. Injection is refused if it makes many atoms recombine after the
     photons have cooled to 1500 K, or much helium recombine again: that light is not followed.
     """
-    cosmology, _ = one_cosmology(cosmology), stages(settings)
+    cosmology, settings = one_cosmology(cosmology), as_settings(settings)
     if settings.hydrogen.transfer != "full" or settings.hydrogen.two_photon_shells < 2:
         raise ValueError(
             'the radiation needs hydrogen\'s transfer = "full", with two_photon_shells of 2 or more'
         )
     settings = replace(settings, helium=replace(settings.helium, he_ii="transfer"))
-    radiation, dark, found = _radiation(
-        cosmology, settings, stages(settings), build_plan(settings), physics_of(cosmology)
-    )
-    if not is_traced((cosmology, dark)) and not radiation.ok:
-        validity.explain(cosmology)
-        if dark >= _MOST_DARK:
-            raise ValueError(
-                f"the injected energy makes {dark:.2g} recombinations per nucleus, of helium or "
-                f"after z = 550, whose light is not followed: the limit is {_MOST_DARK:g}"
-            )
-        if found is not None:
-            found.explain()
-    return radiation
+    return until_ok(_attempt, cosmology, settings, corrected=False)

@@ -7,19 +7,16 @@ from typing import Any
 import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, ArrayLike, Bool
+from jaxtyping import Array, ArrayLike
 
 from ..compilation import compiled, is_traced, require_float64
-from ..settings import Settings
-from ..tables.fineness import Fineness
 from ..universe import validity
-from ..universe.cosmology import Cosmology
-from . import free_form, modified, quantities, thomson
+from . import modified, quantities, thomson
 from .photons import Photons, each_row, photons_of
 from .quantities import electrons as electrons
-from .reionization import Given, Tanh
+from .reionization import Tanh
+from .solved import Solved
 from .state import State as State
-from .state import Zone
 
 
 @compiled
@@ -30,7 +27,7 @@ def _evaluate(history: "History", quantity: Callable[..., Array], z: Array, *opt
     return each_row(row, history)
 
 
-class History(eqx.Module):
+class History(Solved):
     """The ionization and temperature of the gas at every redshift.
 
     There is no reionization until `reionized` adds it. Methods take redshifts z >= 0 of any shape,
@@ -38,23 +35,12 @@ class History(eqx.Module):
 
     Attributes:
         cosmology: What was solved. The default numbers stand in where `ok` is false.
-        settings: How it was solved.
+        settings: How it was solved, which for a direct call may be more finely than was asked.
+        plan: The method that was used: see `Plan`.
         ok: False if the inputs were out of range or the solve failed. Every result is then NaN.
     """
 
-    cosmology: Cosmology
-    zones: Zone
-    ok: Bool[Array, "*batch"]
-    settings: Settings = eqx.field(static=True)
-    changes: tuple[free_form.Change, ...] = ()
-    reionization: Tanh | Given | None = None
-    fineness: Fineness | None = eqx.field(static=True, default=None)  # None is the settings' own
-    reionization_heat: Array | None = None
-
     __slots__ = ("_found_scales",)  # apart from the fields, so no pytree, copy or pickle holds it
-
-    def __getstate__(self) -> dict[str, Any]:
-        return vars(self)
 
     def __hash__(self) -> int:
         """So that `jax.jit` accepts a bound method. Like `==`, it goes by the values."""
@@ -238,7 +224,7 @@ class History(eqx.Module):
 
         A history does not store them: this solves the transfer again, at the mean density.
         """
-        return each_row(lambda row: photons_of(row.cosmology, row.ok, row.settings, atom), self)
+        return each_row(lambda row: photons_of(row, atom), self)
 
     def escape_probability(self, line: str, z: ArrayLike) -> Array:
         """The effective escape probability of a line such as "2^1P", "3^1D" or hydrogen's "2p"."""

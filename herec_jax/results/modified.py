@@ -5,7 +5,7 @@ Bad input raises an error if it is one concrete row, and else clears that row's 
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any, TypeVar
 
 import equinox as eqx
 import jax
@@ -19,12 +19,12 @@ from . import free_form
 from .curve import as_curve, extremes
 from .photoheating import HEAT_RANGE
 from .reionization import REDSHIFT_RANGE, Given, Tanh, tanh_depth, tanh_with_depth
+from .solved import Solved
 
-if TYPE_CHECKING:
-    from .history import History
+History = TypeVar("History", bound=Solved)
 
 
-def _in_every_row(history: "History", tree: Any) -> Any:
+def _in_every_row(history: Solved, tree: Any) -> Any:
     def spread(leaf: Any) -> Any:
         is_number = eqx.is_array(leaf) or isinstance(leaf, float)
         return jnp.broadcast_to(leaf, history.ok.shape + jnp.shape(leaf)) if is_number else leaf
@@ -32,22 +32,22 @@ def _in_every_row(history: "History", tree: Any) -> Any:
     return jax.tree.map(spread, tree)
 
 
-def _numbers(history: "History", name: str, given: ArrayLike) -> Array:
+def _numbers(history: Solved, name: str, given: ArrayLike) -> Array:
     """One for each row."""
     if jnp.shape(values := jnp.asarray(given, float)) not in ((), history.ok.shape):
         raise ValueError(f"{name} has shape {values.shape}: give one number for each history")
     return jnp.broadcast_to(values, history.ok.shape)
 
 
-def _checked(history: "History", good: Array, message: Callable[[], str]) -> "History":
+def _checked(history: History, good: Array, message: Callable[[], str]) -> History:
     if not is_traced((history.ok, good)) and not history.ok.ndim and history.ok and not good:
         raise ValueError(message())
     return replace(history, ok=history.ok & good)
 
 
 def _in_range(
-    history: "History", name: str, values: Array, parameter: Parameter
-) -> tuple["History", Array]:
+    history: History, name: str, values: Array, parameter: Parameter
+) -> tuple[History, Array]:
     """`_checked`, for numbers with the rows as first axes. A default stands in for a bad one."""
     holds = parameter.holds(values)
     if not is_traced(values) and not history.ok.ndim:
@@ -58,14 +58,14 @@ def _in_range(
 
 
 @compiled
-def _with_depth(history: "History", tau: Array, width: Array) -> Tanh:
+def _with_depth(history: Solved, tau: Array, width: Array) -> Tanh:
     row = tanh_with_depth
     for _ in history.ok.shape:
         row = eqx.filter_vmap(row)
     return row(history.cosmology, tau, width)
 
 
-def with_tanh(history: "History", name: str, given: ArrayLike, width: ArrayLike) -> "History":
+def with_tanh(history: History, name: str, given: ArrayLike, width: ArrayLike) -> History:
     """With CAMB's reionization, of which `name` says what is `given`: "tau" or "z"."""
     widths, values = _numbers(history, "width", width), _numbers(history, name, given)
     narrow = (widths >= 0.1) & (widths <= 5)
@@ -85,7 +85,7 @@ def with_tanh(history: "History", name: str, given: ArrayLike, width: ArrayLike)
     return _checked(replace(history, reionization=model), good, out_of_range)
 
 
-def with_freed_electrons(history: "History", x_e: Any) -> "History":
+def with_freed_electrons(history: History, x_e: Any) -> History:
     curve = as_curve("x_e", x_e, below=None)
     found, most = extremes(curve), 1.001 + 2 * background.helium_abundance(history.cosmology)
     good = (found.least >= -1e-12) & (found.earliest < 1e-6) & found.is_resolved
@@ -97,7 +97,7 @@ def with_freed_electrons(history: "History", x_e: Any) -> "History":
     )
 
 
-def with_heat(history: "History", heat: ArrayLike) -> "History":
+def with_heat(history: History, heat: ArrayLike) -> History:
     heats, (low, high) = _numbers(history, "heat", heat), HEAT_RANGE
     good = (heats >= low) & (heats <= high)
     return _checked(
@@ -107,11 +107,11 @@ def with_heat(history: "History", heat: ArrayLike) -> "History":
     )
 
 
-def _with_change(history: "History", change: free_form.Change) -> "History":
+def _with_change(history: History, change: free_form.Change) -> History:
     return replace(history, changes=(*history.changes, change))
 
 
-def with_factor(history: "History", change: Any) -> "History":
+def with_factor(history: History, change: Any) -> History:
     curve = as_curve("change", change, below=0.0)
     found = extremes(curve)
     good = (found.least > -1) & jnp.isfinite(found.most) & found.is_resolved
@@ -123,8 +123,8 @@ def with_factor(history: "History", change: Any) -> "History":
 
 
 def with_logit_spline(
-    history: "History", amplitudes: Any, z_min: ArrayLike, z_max: ArrayLike
-) -> "History":
+    history: History, amplitudes: Any, z_min: ArrayLike, z_max: ArrayLike
+) -> History:
     values = jnp.asarray(amplitudes, float)
     if not values.ndim or not values.size or values.shape[:-1] not in ((), history.ok.shape):
         raise ValueError(f"amplitudes has shape {values.shape}: give a list for each history")
@@ -139,7 +139,7 @@ def with_logit_spline(
     return _with_change(history, free_form.LogitSpline(amplitudes=values, z_min=low, z_max=high))
 
 
-def with_shift_and_bump(history: "History", **numbers: ArrayLike) -> "History":
+def with_shift_and_bump(history: History, **numbers: ArrayLike) -> History:
     checked = {}
     for name, parameter in free_form.SHIFTED_BUMP.items():
         values = _numbers(history, name, numbers[name])

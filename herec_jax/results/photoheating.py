@@ -19,7 +19,7 @@ from herec_kernels import hermite, slopes, varying_like
 from .. import constants as const
 from ..atoms.tables import classical_case_b
 from ..evolution import hot
-from ..evolution.electrons import compton_rate
+from ..evolution.gas import compton_rate
 from ..universe import background
 from ..universe.cosmology import Cosmology
 from .reionization import Given, Tanh, reionize

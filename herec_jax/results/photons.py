@@ -17,11 +17,13 @@ from ..errors import unknown
 from ..evolution.evolve import evolve, follow
 from ..evolution.gas import Gas
 from ..evolution.levels import Record
+from ..plan import Plan, plan_for
 from ..settings import Helium, Settings
 from ..tables.fineness import Fineness
-from ..tables.stages import Stage, Stages, helium_stage, stages
+from ..tables.stages import Stage, Stages, helium_stage
 from ..universe import background, validity
 from ..universe.cosmology import Cosmology
+from .solved import Solved
 
 
 class Photons(eqx.Module):
@@ -84,7 +86,7 @@ def chosen_lines(
             raise ValueError(unknown("line", line, known))
     chosen = tuple(line for line in known if line in lines)
     helium = replace(helium, shells=settings.helium.shells)
-    return helium_stage(helium, Fineness.even(settings.resolution), chosen), chosen
+    return helium_stage(helium, Fineness.of(settings), chosen), chosen
 
 
 def each_row(function: Callable[[Any], Any], batch: Any) -> Any:
@@ -139,11 +141,9 @@ def _follow(photons: Photons, stage: Stage, lines: tuple[str, ...]) -> Photons:
 
 
 @compiled
-def _photons(
-    cosmology: Cosmology, ok: Array, settings: Settings, atom: str, tables: Stages
-) -> Photons:
-    gas = Gas(cosmology, jnp.ones(()))
-    solution = evolve(tables, gas)
+def _photons(cosmology: Cosmology, ok: Array, plan: Plan, atom: str, tables: Stages) -> Photons:
+    gas, settings = Gas(cosmology, jnp.ones(())), plan.settings
+    solution = evolve(tables, gas, plan.is_heated)
     if atom == "helium":
         stage, record = tables.helium, solution.helium.record
         levels = helium_levels(settings.helium.shells)
@@ -165,7 +165,9 @@ def _photons(
     )
 
 
-def photons_of(cosmology: Cosmology, ok: Array, settings: Settings, atom: str) -> Photons:
+def photons_of(history: Solved, atom: str) -> Photons:
+    """On the history's own steps, or on the plain ones in place of coarse ones and their fit."""
     if atom not in ("helium", "hydrogen"):
         raise ValueError(unknown("atom", atom, ("helium", "hydrogen")))
-    return _photons(cosmology, ok, settings, atom, stages(settings))
+    plan = plan_for(history.cosmology, history.settings, corrected=False)
+    return _photons(history.cosmology, history.ok, plan, atom, plan.tables())

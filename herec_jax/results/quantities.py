@@ -2,14 +2,12 @@
 
 from dataclasses import replace
 from functools import partial
-from typing import TYPE_CHECKING
 
 import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from .. import constants as const
-from ..tables.fineness import Fineness
 from ..universe import background
 from . import free_form, thomson
 from .distances import expansion_edges
@@ -17,31 +15,25 @@ from .photoheating import heated
 from .quadrature import EDGES, FINE_EDGES
 from .readings import reading
 from .reionization import reionize
+from .solved import Solved
 from .state import State, mean_state
 
-if TYPE_CHECKING:
-    from .history import History
 
-
-def _fineness(history: "History") -> Fineness:
-    return history.fineness or Fineness.even(history.settings.resolution)
-
-
-def _recombined(history: "History", z: Array) -> State:
-    state_at = partial(mean_state, history.cosmology, history.zones, _fineness(history))
+def _recombined(history: Solved, z: Array) -> State:
+    state_at = partial(mean_state, history.cosmology, history.zones, history.plan.fineness)
     helium = background.helium_abundance(history.cosmology)
     for change in history.changes:
         state_at = partial(free_form.changed, change, state_at, helium)
     return state_at(z)
 
 
-def _reionized(history: "History", state: State, z: Array) -> State:
+def _reionized(history: Solved, state: State, z: Array) -> State:
     if history.reionization is None:
         return state
     return reionize(state, history.reionization, background.helium_abundance(history.cosmology), z)
 
 
-def _state(history: "History", z: Array) -> State:
+def _state(history: Solved, z: Array) -> State:
     state = _reionized(history, _recombined(history, z), z)
     if history.reionization is None or history.reionization_heat is None:
         return state
@@ -50,7 +42,7 @@ def _state(history: "History", z: Array) -> State:
     return state._replace(T_m=T_m)
 
 
-def electrons(history: "History") -> thomson.Electrons:
+def electrons(history: Solved) -> thomson.Electrons:
     """Those that reionization frees have today's cross section, as in CAMB."""
 
     def x_e(z: Array) -> Array:
@@ -64,35 +56,35 @@ def electrons(history: "History") -> thomson.Electrons:
     return thomson.Electrons(history.cosmology, x_e, model.resolved_by(edges) if model else edges)
 
 
-def x_e(history: "History", z: Array) -> Array:
+def x_e(history: Solved, z: Array) -> Array:
     return _state(history, z).x_e
 
 
-def T_m(history: "History", z: Array) -> Array:
+def T_m(history: Solved, z: Array) -> Array:
     return _state(history, z).T_m
 
 
-def x_HII(history: "History", z: Array) -> Array:
+def x_HII(history: Solved, z: Array) -> Array:
     return _state(history, z).x_HII
 
 
-def x_HeII(history: "History", z: Array) -> Array:
+def x_HeII(history: Solved, z: Array) -> Array:
     return _state(history, z).x_HeII
 
 
-def x_HeIII(history: "History", z: Array) -> Array:
+def x_HeIII(history: Solved, z: Array) -> Array:
     return _state(history, z).x_HeIII
 
 
-def source_reading(history: "History", z: Array, name: str) -> Array:
-    return reading(history.cosmology, history.zones, _fineness(history), name, z)
+def source_reading(history: Solved, z: Array, name: str) -> Array:
+    return reading(history.cosmology, history.zones, history.plan.fineness, name, z)
 
 
-def hubble(history: "History", z: Array) -> Array:
+def hubble(history: Solved, z: Array) -> Array:
     return background.hubble(history.cosmology, z)
 
 
-def sound_speed_squared(history: "History", z: Array) -> Array:
+def sound_speed_squared(history: Solved, z: Array) -> Array:
     """k T_m / (mu c^2) (1 - d ln T_m / d ln a / 3), where mu is the mean mass of a particle."""
     cosmology = history.cosmology
     state, rise = jax.jvp(lambda z: _state(history, z), (z,), (1 + z,))
@@ -101,18 +93,18 @@ def sound_speed_squared(history: "History", z: Array) -> Array:
     return energy * particles / (const.HYDROGEN_MASS * const.C**2)
 
 
-def optical_depth(history: "History", z: Array) -> Array:
+def optical_depth(history: Solved, z: Array) -> Array:
     return electrons(history).optical_depth(z)
 
 
-def visibility(history: "History", z: Array) -> Array:
+def visibility(history: Solved, z: Array) -> Array:
     return electrons(history).visibility(z)
 
 
-def scales(history: "History", _: Array) -> Float[Array, " scale"]:
+def scales(history: Solved, _: Array) -> Float[Array, " scale"]:
     """The fields of `thomson.Scales`."""
     return jnp.stack(electrons(replace(history, reionization=None)).scales())
 
 
-def visibility_peak(history: "History", _: Array) -> Array:
+def visibility_peak(history: Solved, _: Array) -> Array:
     return electrons(replace(history, reionization=None)).visibility_peak()

@@ -5,7 +5,7 @@ import jax.numpy as jnp
 from jaxtyping import Array
 
 from ..errors import unknown
-from ..evolution.deposit import supply, surroundings
+from ..evolution.deposit import surroundings
 from ..evolution.gas import Gas
 from ..evolution.heated import Unknowns
 from ..tables.fineness import Fineness
@@ -20,15 +20,14 @@ def reading(cosmology: Cosmology, zones: Zone, fineness: Fineness, name: str, z:
 
     def in_zone(zone: Zone, z: Array) -> Array:
         assert zone.course is not None
-        gas = Gas(cosmology, zone.overdensity, decays=False)
+        gas = Gas(cosmology, zone.overdensity)
         alone = jax.tree.map(lambda x: x[None], zone._replace(volume=1 / zone.overdensity))
         state, time = mean_state(cosmology, alone, fineness, z), gas.time(z)
-        y, now = Unknowns.of(zone.course.at(time)), supply(gas, z, gas.scaled_hubble(z))
+        y, now = Unknowns.of(zone.course.at(time)), gas.at(z)
         around = surroundings(cosmology, now, state.x_e, 1 - state.x_HII, y.log_ratio)
         is_early = time < zone.course.time[0]
         first = jnp.where(is_early, z, gas.redshift(zone.course.time[0]))
-        before = supply(gas, first, gas.scaled_hubble(first))
-        ionized = surroundings(cosmology, before, state.x_e, 1 - state.x_HII, jnp.zeros(()))
+        ionized = surroundings(cosmology, gas.at(first), state.x_e, 1 - state.x_HII, jnp.zeros(()))
         own = jnp.where(is_early, sources.start(cosmology, ionized), y.own)
         found: dict[str, list[Array]] = {}
         for source, part in zip(sources.each, sources.split(own), strict=True):

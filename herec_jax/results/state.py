@@ -9,6 +9,7 @@ from jaxtyping import Array, Float
 
 from herec_kernels import smooth_hermite
 
+from ..checks.faults import Faults
 from ..evolution.gas import Gas
 from ..evolution.heated import Unknowns
 from ..evolution.saha import helium_iii_logit
@@ -16,7 +17,6 @@ from ..evolution.stiff import Course
 from ..evolution.track import Track, Tracks
 from ..tables.fineness import Fineness
 from ..universe.cosmology import Cosmology
-from .sources import Faults
 
 
 class Zone(NamedTuple):
@@ -27,10 +27,10 @@ class Zone(NamedTuple):
     helium: Track  # these are the fields of `Tracks`
     hydrogen: Track
     temperature: Track
-    injected_helium: Track | None = None
+    injected_helium: Track | None = None  # only in histories that earlier releases pickled
     bare_helium: Track | None = None
     course: Course | None = None
-    faults: Faults | None = None
+    faults: Faults = Faults()
 
     @classmethod
     def of(cls, tracks: Tracks, volume: Array, overdensity: Array) -> "Zone":

@@ -8,10 +8,7 @@ from ..universe.source import Effect, Own, Source, Surroundings
 
 
 class HotGas(Source):
-    """Gives no energy, but like any source it brings fine steps and the physics of hot gas.
-
-    A solve adds it to a cosmology with decay, whose heat grows until today.
-    """
+    """Gives no energy, but like any source it brings fine steps and the physics of hot gas."""
 
     name: ClassVar[str] = "hot_gas"
     parameters: ClassVar[dict[str, Parameter]] = {}

@@ -1,7 +1,6 @@
 """Flat names for the fields of sources, such as `evaporation_mass`, as tables and samplers need."""
 
 from collections.abc import Collection, Iterable, Iterator, Mapping
-from copy import copy
 from dataclasses import fields as dataclass_fields
 from itertools import count
 from typing import Any
@@ -9,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..compilation import is_traced
+from ..copies import changed
 from ..errors import unknown
 from ..universe.cosmology import PARAMETERS, Cosmology
 from ..universe.parameter import Parameter, as_number
@@ -67,15 +67,19 @@ KINDS = {name: k for name in NUMBERS | CHOICES for k in BUILT_IN if name.startsw
 
 
 def _changed(label: str, source: Source, values: Mapping[str, Any]) -> Source:
-    changed = copy(source)  # a user's own class may take other arguments than its fields
-    for field in (*source.parameters, *_static_fields(source)):
-        if (name := f"{label}_{field}") in values:
-            parameter = source.parameters.get(field)
-            value = as_number(name, values[name], parameter) if parameter else values[name]
-            object.__setattr__(changed, field, value)
-            if not parameter and hasattr(changed, "__check_init__"):
-                changed.__check_init__()  # pyright: ignore[reportAttributeAccessIssue]
-    return changed
+    """Not by its constructor, since a user's class may take other arguments than its fields."""
+    numbers = {
+        field: as_number(name, values[name], parameter)
+        for field, parameter in source.parameters.items()
+        if (name := f"{label}_{field}") in values
+    }
+    choices = {
+        f: values[name] for f in _static_fields(source) if (name := f"{label}_{f}") in values
+    }
+    source = changed(source, **numbers, **choices)
+    if choices and hasattr(source, "__check_init__"):
+        source.__check_init__()  # pyright: ignore[reportAttributeAccessIssue]
+    return source
 
 
 def with_values(sources: Sources, values: Mapping[str, Any]) -> tuple[Source, ...]:

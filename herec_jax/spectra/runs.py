@@ -50,7 +50,9 @@ def _read(path: Path) -> Run:
     with np.load(path) as file:
         saved = {name: file[name].astype(float) for name in file.files}
     universe = Universe(
-        Cosmology(**{name: saved[name] for name in Cosmology().numbers() if name in saved}),
+        Cosmology(
+            **{name: saved[name] for name in Cosmology().numbers() if name in saved}, decays=False
+        ),
         Ripple(saved["height"], saved["wavenumbers"], saved["phases"]),
         Primordial(saved["tau"], saved["A_s"], saved["n_s"]),
     )

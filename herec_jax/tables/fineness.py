@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import jax
 
+from ..settings import Settings
 from .clock import Clock, helium_clock, helium_ion_clock, hydrogen_clock
 
 
@@ -20,8 +21,16 @@ class Fineness:
     helium_ion: float  # both steps and cells
 
     @classmethod
-    def even(cls, resolution: float) -> "Fineness":
-        return cls(**dict.fromkeys(cls.__annotations__, resolution))
+    def of(cls, settings: Settings) -> "Fineness":
+        cells, steps = settings.resolution, settings.resolution * settings.substeps
+        return cls(
+            helium_steps=steps,
+            helium_cells=cells,
+            hydrogen_steps=steps,
+            hydrogen_cells=cells,
+            late_steps=steps,
+            helium_ion=cells,
+        )
 
     @property
     def helium_clock(self) -> Clock:

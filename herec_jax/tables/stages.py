@@ -119,9 +119,7 @@ class Stages(NamedTuple):
 
 def stages(settings: Settings, fineness: Fineness | None = None) -> Stages:
     """The tables for these settings, built on first use. By default, at their resolution."""
-    if not isinstance(settings, Settings):
-        raise ValueError(f"settings must be a herec_jax.Settings, not {type(settings).__name__}")
-    fineness = fineness or Fineness.even(settings.resolution)
+    fineness = fineness or Fineness.of(settings)
     has_ion = settings.helium.he_ii == "transfer"
     return Stages(
         helium=helium_stage(settings.helium, fineness),

@@ -2,10 +2,20 @@
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, Float
 
+from ..compilation import is_traced
 from .cosmology import Cosmology
 from .zones import DENSEST
+
+
+def is_uniform(cosmology: Cosmology) -> bool:
+    """Whether it is written with no `zones`, and with plain numbers that make none."""
+    pair = cosmology.clumping, cosmology.delta_2
+    if is_traced(pair) or cosmology.zones is not None:
+        return False
+    return bool(np.all(np.asarray(pair[0]) == 0) and np.all(np.asarray(pair[1]) == 1))
 
 
 def zones(cosmology: Cosmology) -> tuple[Float[Array, " zone"], Float[Array, " zone"]]:

@@ -9,13 +9,13 @@ import numpy as np
 from jax.core import Tracer
 from jaxtyping import Array, ArrayLike
 
+from ..compilation import is_traced
 from ..constants import H_TWO_PHOTON_RATE
 from ..errors import unknown
 from .efficiency import EfficiencyTable
 from .expansion import HubbleTable
 from .neutrinos import Neutrinos
-from .parameter import Parameter, as_number, check
-from .source import Source
+from .parameter import Parameter, Parametrized, as_number, check
 from .zones import Zones
 
 PARAMETERS = {
@@ -45,6 +45,8 @@ PARAMETERS = {
 }
 # The fields that are not numbers. Each is None, or a pytree that all rows of a batch share.
 MODELS = ("expansion", "deposition", "efficiency", "constants", "neutrinos", "sources", "zones")
+_DEFAULT = {name: parameter.default for name, parameter in PARAMETERS.items()}
+_DECAY = ("decay_fraction", "decay_rate")
 
 Deposition = Callable[..., Sequence[ArrayLike]]
 
@@ -54,12 +56,12 @@ def check_range(name: str, value: float) -> None:
     check(name, value, PARAMETERS[name])
 
 
-def _as_sources(sources: Any) -> tuple[Source, ...] | None:
+def _as_sources(sources: Any) -> tuple[Any, ...] | None:
     given = tuple(sources) if isinstance(sources, tuple | list) else (sources,)
     if sources is None or not given:
         return None
     for source in given:
-        if not isinstance(source, Source):
+        if not isinstance(source, Parametrized):
             raise ValueError(
                 f"sources must each be a herec_jax.sources.Source, not {type(source).__name__}: "
                 "give a function of your own as `deposition`"
@@ -73,6 +75,11 @@ def _as_zones(zones: Any) -> Zones | None:
     if not isinstance(zones, tuple | list) or len(zones) != 2:
         raise ValueError("zones must be herec_jax.Zones, or a pair (volumes, densities)")
     return Zones(*zones)
+
+
+def releases_energy(fraction: Any, rate: Any) -> bool:
+    """Whether decay can be seen to, without tracing."""
+    return not is_traced((fraction, rate)) and bool(np.any(fraction) and np.any(rate))
 
 
 def as_pytree(name: str, function: Any) -> Any:
@@ -123,6 +130,9 @@ class Cosmology(eqx.Module):
         sources: One of `herec_jax.sources`, or a list of them. They add to `deposition`.
         zones: Clumping in any number of zones, in place of the three: `Zones`, or a pair
             `(volumes, densities)`.
+        decays: Whether decay is part of the model, which takes the slower method for a source. It
+            is if you give `decay_fraction` or `decay_rate`, even as 0, and `replace` keeps that.
+            With False, it is only if they are concrete and release some energy.
     """
 
     Yp: Any
@@ -151,21 +161,57 @@ class Cosmology(eqx.Module):
     efficiency: Deposition | None = None
     constants: Callable[[Array], tuple[ArrayLike, ArrayLike]] | None = None
     neutrinos: Neutrinos | None = None
-    sources: tuple[Source, ...] | None = None
+    sources: tuple[Any, ...] | None = None
     zones: Zones | None = None
+    decays: bool = eqx.field(static=True, default=False)
 
     def __init__(
-        self, *, expansion: Any = None, deposition: Any = None, efficiency: Any = None,
-        constants: Any = None, neutrinos: Any = None, sources: Any = None, zones: Any = None,
-        **numbers: Any,
-    ):  # fmt: skip
-        for name in numbers.keys() - PARAMETERS.keys():
+        self,
+        *,
+        Yp: Any = _DEFAULT["Yp"],
+        omega_b: Any = _DEFAULT["omega_b"],
+        omega_cdm: Any = _DEFAULT["omega_cdm"],
+        h: Any = _DEFAULT["h"],
+        T_cmb: Any = _DEFAULT["T_cmb"],
+        N_eff: Any = _DEFAULT["N_eff"],
+        m_nu: Any = None,
+        Omega_k: Any = _DEFAULT["Omega_k"],
+        w0: Any = _DEFAULT["w0"],
+        wa: Any = _DEFAULT["wa"],
+        A_2s1s: Any = _DEFAULT["A_2s1s"],
+        alpha_ratio: Any = _DEFAULT["alpha_ratio"],
+        m_e_ratio: Any = _DEFAULT["m_e_ratio"],
+        p_ann: Any = _DEFAULT["p_ann"],
+        clumping: Any = _DEFAULT["clumping"],
+        delta_1: Any = _DEFAULT["delta_1"],
+        delta_2: Any = _DEFAULT["delta_2"],
+        f_2: Any = _DEFAULT["f_2"],
+        decay_fraction: Any = None,
+        decay_rate: Any = None,
+        n_H_ratio: Any = _DEFAULT["n_H_ratio"],
+        expansion: Any = None,
+        deposition: Any = None,
+        efficiency: Any = None,
+        constants: Any = None,
+        neutrinos: Any = None,
+        sources: Any = None,
+        zones: Any = None,
+        decays: Any = None,
+        **others: Any,
+    ):
+        numbers = {name: value for name, value in locals().items() if name in PARAMETERS}
+        for name in others:
             raise ValueError(unknown("parameter", name, [*PARAMETERS, *MODELS]))
-        if neutrinos is not None:
-            numbers.setdefault("m_nu", 0.0)
-            neutrinos = neutrinos if isinstance(neutrinos, Neutrinos) else Neutrinos(neutrinos)
+        if decays is None:
+            decays = decay_fraction is not None or decay_rate is not None
+        if m_nu is None:
+            numbers["m_nu"] = _DEFAULT["m_nu"] if neutrinos is None else 0.0
+        numbers |= {name: _DEFAULT[name] for name in _DECAY if numbers[name] is None}
         for name, parameter in PARAMETERS.items():
-            setattr(self, name, as_number(name, numbers.get(name, parameter.default), parameter))
+            setattr(self, name, as_number(name, numbers[name], parameter))
+        self.decays = bool(decays) or releases_energy(self.decay_fraction, self.decay_rate)
+        if not (neutrinos is None or isinstance(neutrinos, Neutrinos)):
+            neutrinos = Neutrinos(neutrinos)
         if not (expansion is None or callable(expansion)):
             expansion = HubbleTable.from_columns(expansion)
         if isinstance(efficiency, tuple | list) and len(efficiency) == 2:
@@ -188,6 +234,7 @@ class Cosmology(eqx.Module):
         fields = self.numbers() | {name: getattr(self, name) for name in MODELS}
         if changes.get("neutrinos") is not None:
             del fields["m_nu"]
+        fields["decays"] = self.decays or not changes.keys().isdisjoint(_DECAY)
         return Cosmology(**(fields | changes))
 
     def __repr__(self) -> str:
@@ -198,11 +245,11 @@ class Cosmology(eqx.Module):
                 np.asarray(value), threshold=6, formatter={"all": "{:.7g}".format}
             )
 
-        usual = list(PARAMETERS)[:7]
+        usual = [*list(PARAMETERS)[:7], *(_DECAY if self.decays else ())]
         shown = {
             name: text(value)
             for name, value in self.numbers().items()
-            if name in usual or text(value) != text(PARAMETERS[name].default)
+            if name in usual or text(value) != text(_DEFAULT[name])
         }
         shown |= {n: text(f) for n in MODELS if (f := getattr(self, n)) is not None}
         return f"Cosmology({', '.join(f'{name}={value}' for name, value in shown.items())})"

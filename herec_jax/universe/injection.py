@@ -13,7 +13,7 @@ from .._moved import moved_attribute
 from . import background
 from .cosmology import Cosmology
 from .snapshot import call_with_gas
-from .source import Effect, Own, Source, Surroundings
+from .source import Effect, Own, Source, Surroundings, is_built_in
 
 __getattr__ = partial(moved_attribute, __name__)
 
@@ -27,17 +27,17 @@ class Powers(NamedTuple):
     heat: ArrayLike
 
 
-def injected_power(cosmology: Cosmology, z: Array, decays: bool = True) -> Array:
+def injected_power(cosmology: Cosmology, z: Array) -> Array:
     """By annihilation and by decay, in eV/cm^3/s."""
     power = cosmology.p_ann * background.annihilation_power(cosmology) * (1 + z) ** 6
-    if not decays:
+    if not cosmology.decays:
         return power
     left = cosmology.decay_fraction * jnp.exp(-cosmology.decay_rate * background.age(cosmology, z))
     dark_matter = background.dark_matter_density(cosmology) * (1 + z) ** 3
     return power + left * dark_matter * cosmology.decay_rate
 
 
-def _values(name: str, cosmology: Cosmology, *state: Array) -> list[ArrayLike]:
+def _powers(name: str, cosmology: Cosmology, *state: Array) -> Powers:
     result = call_with_gas(getattr(cosmology, name), *state)
     values = list(result) if isinstance(result, tuple | list) or jnp.ndim(result) else [result]
     if len(values) not in (3, 5) or any(jnp.ndim(value) for value in values):
@@ -45,11 +45,6 @@ def _values(name: str, cosmology: Cosmology, *state: Array) -> list[ArrayLike]:
             f"{name} returned {len(values)} values, and must return 5 numbers (H ionization, He "
             "ionization, Lyman-alpha, heat, continuum) or 3 (H ionization, Lyman-alpha, heat)"
         )
-    return values
-
-
-def _powers(name: str, cosmology: Cosmology, *state: Array) -> Powers:
-    values = _values(name, cosmology, *state)
     if len(values) == 3:
         (hydrogen, lyman_alpha, heat), helium = values, 0.0
     else:
@@ -57,20 +52,16 @@ def _powers(name: str, cosmology: Cosmology, *state: Array) -> Powers:
     return Powers(hydrogen=hydrogen, helium=helium, lyman_alpha=lyman_alpha, heat=heat)
 
 
-def ionizes_helium(cosmology: Cosmology) -> bool:
-    """Whether any function of the user's has a channel for it."""
-    state = jnp.zeros(3)
-    return any(
-        len(jax.eval_shape(lambda s, name=name: _values(name, cosmology, *s), state)) == 5
-        for name in ("deposition", "efficiency")
-        if getattr(cosmology, name) is not None
-    )
-
-
 def has_source(cosmology: Cosmology) -> bool:
-    """Whether anything but `p_ann` and decay, deposited on the spot, acts on the gas."""
+    """Whether it is written with anything that acts on the gas but `p_ann`, on the spot."""
     models = cosmology.deposition, cosmology.efficiency, cosmology.sources
-    return any(model is not None for model in models)
+    return cosmology.decays or any(model is not None for model in models)
+
+
+def has_users_source(cosmology: Cosmology) -> bool:
+    """Whether any of that is a user's own, and so may have features of any width."""
+    has_function = cosmology.deposition is not None or cosmology.efficiency is not None
+    return has_function or not all(map(is_built_in, cosmology.sources or ()))
 
 
 class Sources(eqx.Module):

@@ -1,13 +1,16 @@
 """A number that users set, and its supported range."""
 
-from typing import Any, NamedTuple
+from collections.abc import Callable, Iterable
+from typing import Any, ClassVar, NamedTuple, TypeVar
 
+import equinox as eqx
 import jax
 import numpy as np
 from jax.core import Tracer
 from jaxtyping import Array
 
 from ..constants import ELECTRON_VOLT, C
+from ..copies import changed
 
 
 class Parameter(NamedTuple):
@@ -59,3 +62,32 @@ def as_number(name: str, value: Any, parameter: Parameter) -> Any:
         with jax.ensure_compile_time_eval():
             return value if value.dtype == np.float64 else value.astype(float)
     return array.astype(float) if array.ndim or isinstance(value, np.ndarray) else float(array)
+
+
+class Parametrized(eqx.Module):
+    """What a cosmology knows of a source: its name, and the fields that are its `parameters`."""
+
+    name: ClassVar[str]  # a word, by which files and samplers know it
+    parameters: ClassVar[dict[str, Parameter]]  # with the defaults it does nothing
+
+    def __post_init__(self) -> None:
+        for field, parameter in self.parameters.items():
+            setattr(self, field, as_number(f"{self.name}_{field}", getattr(self, field), parameter))
+
+
+Kind = TypeVar("Kind", bound=Parametrized)
+
+
+def with_numbers(source: Kind, change: Callable[[Any, Parameter], Any]) -> Kind:
+    """A copy, unchecked, with `change(value, parameter)` in place of each of its numbers."""
+    numbers = source.parameters.items()
+    return changed(source, **{field: change(getattr(source, field), p) for field, p in numbers})
+
+
+def numbers_of(sources: Iterable[Parametrized] | None) -> list[tuple[str, Any, Parameter]]:
+    """The name, value and range of each."""
+    return [
+        (f"{source.name}_{field}", getattr(source, field), parameter)
+        for source in sources or ()
+        for field, parameter in source.parameters.items()
+    ]

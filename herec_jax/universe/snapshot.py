@@ -4,12 +4,15 @@ A function may read globals, a closure or a mutable object. Were it handed to `j
 later call would be answered from the values that those had at the first, and a gradient with
 respect to one of them would not be seen. So each call of ours traces it afresh, and goes on with
 the operations and numbers that it found. Equal operations share a compilation.
+`equinox.filter_closure_convert` finds the same, but no two of its traces are equal.
 """
 
+import hashlib
 import inspect
+import re
+import uuid
 from collections.abc import Callable
-from copy import copy
-from functools import lru_cache
+from functools import partial
 from typing import Any
 
 import equinox as eqx
@@ -17,11 +20,16 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax.core import Tracer, eval_jaxpr
-from jax.extend.core import Literal
+from jax.extend.core import Literal, Var
 from jaxtyping import Array, ArrayLike, Float
 
+from .._moved import moved_attribute
+from ..copies import changed
 from .cosmology import Cosmology
-from .source import Source, Surroundings, is_built_in, with_numbers
+from .parameter import with_numbers
+from .source import Source, Surroundings, is_built_in
+
+__getattr__ = partial(moved_attribute, __name__)
 
 # What stands in for each kind of function in a row that is refused.
 _HARMLESS: dict[str, Callable[[Array], ArrayLike]] = {
@@ -48,7 +56,7 @@ def _key(part: Any) -> Any:
     if hasattr(part, "eqns"):
         return _operations(getattr(part, "jaxpr", part)), _key(getattr(part, "consts", ()))
     if isinstance(part, Tracer):
-        return object()
+        return uuid.uuid4()
     if isinstance(part, float | np.ndarray | np.generic | jax.Array):
         return np.shape(part), np.asarray(part).tobytes()
     return part if isinstance(part, int | str) else repr(part)
@@ -77,8 +85,25 @@ def _is_function(option: Any) -> bool:
     return callable(option) or hasattr(option, "call_wrapped")
 
 
+def _without_numbers(jaxpr: Any) -> tuple[Any, Float[np.ndarray, " number"]]:
+    """The same operations, with Python's floats as further constants, and those floats."""
+    numbers = {}
+
+    def named(operand: Any) -> Any:
+        aval = operand.aval
+        if not isinstance(operand, Literal) or aval.shape or aval.dtype != np.float64:
+            return operand
+        numbers[variable := Var(aval)] = operand.val
+        return variable
+
+    steps = [step.replace(invars=[*map(named, step.invars)]) for step in jaxpr.eqns]
+    results = [*map(named, jaxpr.outvars)]
+    jaxpr = jaxpr.replace(constvars=[*jaxpr.constvars, *numbers], eqns=steps, outvars=results)
+    return jaxpr, np.array([*numbers.values()], float)
+
+
 class _Program:
-    """The operations of a function, less the arrays that are its leaves or that it refers to."""
+    """The operations of a function, less its leaves and the arrays and floats that it refers to."""
 
     def __init__(self, name: str, skeleton: Any, shapes: list[tuple[tuple[int, ...], Any]]):
         self.name, self.skeleton, self.shapes = name, skeleton, shapes
@@ -90,8 +115,11 @@ class _Program:
         self.is_live = bool(mesh.manual_axes)
         with jax.sharding.use_abstract_mesh(mesh if self.is_live else _NO_MESH):
             traced, results = jax.make_jaxpr(self.call, return_shape=True)(leaves, *np.ones(3))
-        self.jaxpr, self.results = traced.jaxpr, jax.tree.structure(results)
-        self.key = object() if self.is_live else (self.name, self.results, _operations(self.jaxpr))
+        self.jaxpr, self.numbers = _without_numbers(traced.jaxpr)
+        self.results = jax.tree.structure(results)
+        shown = re.sub("0x[0-9a-f]+", "", repr(self.skeleton))  # the fields that are not arrays
+        key = self.name, shown, self.results, _operations(self.jaxpr)
+        self.key = object() if self.is_live else key
         self.hash = hash(self.key)
         return list(traced.consts)
 
@@ -137,6 +165,10 @@ class Snapshot(eqx.Module):
     _referred: list[Array]
     _sound: Float[Array | np.ndarray, ""]  # 0 in a row that is refused
     _program: _Program = eqx.field(static=True)
+    _numbers: Float[Array | np.ndarray, " number"]
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update({"_numbers": state["_program"].numbers} | state)  # for earlier releases
 
     def _at(self, *state: Array) -> Any:
         """In a refused row, no NaN gets out: not in the value, nor in any derivative."""
@@ -146,7 +178,8 @@ class Snapshot(eqx.Module):
             return jnp.where(sound, x, jax.lax.stop_gradient(x)) if eqx.is_inexact_array(x) else x
 
         leaves, referred, inputs = jax.tree.map(guarded, (self._leaves, self._referred, state))
-        results = self._program.run(leaves, referred, *inputs)
+        numbers = jax.lax.stop_gradient(self._numbers)
+        results = self._program.run(leaves, [*referred, *numbers], *inputs)
         return jax.tree.map(lambda x: jnp.where(sound, x, harmless(state[0])), results)
 
     def __call__(self, z: ArrayLike, x_e: ArrayLike = np.nan, T_m: ArrayLike = np.nan) -> Any:
@@ -165,9 +198,7 @@ class Snapshot(eqx.Module):
 
     def only_if(self, sound: ArrayLike) -> "Snapshot":
         """This function, or a harmless one if it is not `sound`."""
-        return Snapshot(
-            self._leaves, self._referred, jnp.where(sound, self._sound, 0.0), self._program
-        )
+        return changed(self, _sound=jnp.where(sound, self._sound, 0.0))
 
     @property
     def is_sound(self) -> ArrayLike:
@@ -189,52 +220,27 @@ def snapshot(name: str, function: Callable) -> Snapshot:
         return x if isinstance(x, jax.Array) else np.array(x)
 
     referred = program.trace(arrays)
-    return Snapshot([*map(kept, arrays)], [*map(kept, referred)], np.ones(()), program)
+    arrays, referred = [*map(kept, arrays)], [*map(kept, referred)]
+    return Snapshot(arrays, referred, np.ones(()), program, program.numbers)
 
 
-def _recast(source: Source, kind: type[Source]) -> Source:
-    return _with_fields(kind, vars(source))
-
-
-def _with_fields(kind: type[Source], fields: dict[str, Any]) -> Source:
-    source = object.__new__(kind)
-    vars(source).update(fields)
-    return source
-
-
-@lru_cache(maxsize=256)
-def _edition(kind: type[Source], key: Any) -> type[Source]:
-    """A subclass that differs in nothing. A pickle holds the class that the user wrote."""
-    members = {
-        "__module__": kind.__module__,
-        "__qualname__": kind.__qualname__,
-        "__copy__": lambda self: _recast(self, type(self)),
-        "__reduce__": lambda self: (_with_fields, (kind, vars(self))),
-        "_written": kind,
-    }
-    return type(kind)(kind.__name__, (kind,), members)  # pyright: ignore[reportReturnType, reportCallIssue, reportGeneralTypeIssues]
-
-
-def as_read(source: Source, cosmology: Cosmology) -> Source:
-    """A user's own source, as of a class that stands for what its methods compute at this moment.
-
-    `jit` tells classes apart, so it traces them again if anything that they refer to has changed.
-    """
-    if is_built_in(source):
-        return source
-    kind = vars(type(source)).get("_written", type(source))
-    one_row = copy(cosmology)
-    for name in cosmology.numbers():
-        object.__setattr__(one_row, name, np.ones(()))
-    object.__setattr__(one_row, "sources", None)
+def edition(cosmology: Cosmology) -> str:
+    """A hash of what the user's own sources compute at this moment, or "" if there are none."""
+    sources = [source for source in cosmology.sources or () if not is_built_in(source)]
+    if not sources:
+        return ""
 
     def run(source: Source, cosmology: Cosmology, gas: Surroundings) -> Any:
         source = source.prepared(cosmology)
         own = source.start(cosmology, gas)
         return own, source.effect(cosmology, gas, own), source.readings(cosmology, gas, own)
 
-    gas = Surroundings._make(np.ones(()) for _ in Surroundings._fields)
-    given = with_numbers(_recast(source, kind), lambda *_: np.ones(())), one_row, gas
-    arrays, rest = eqx.partition(given, eqx.is_array)
-    traced = jax.make_jaxpr(lambda arrays: run(*eqx.combine(arrays, rest)))(arrays)
-    return _recast(source, _edition(kind, _key(traced)))
+    one = np.ones(())
+    one_row = changed(cosmology, **dict.fromkeys(cosmology.numbers(), one), sources=None)
+    gas, digest = Surroundings._make(one for _ in Surroundings._fields), hashlib.sha256()
+    for source in sources:
+        given = with_numbers(source, lambda *_: one), one_row, gas
+        arrays, rest = eqx.partition(given, eqx.is_array)
+        traced = jax.make_jaxpr(lambda arrays, rest=rest: run(*eqx.combine(arrays, rest)))(arrays)
+        digest.update(repr(_key(traced)).encode())
+    return digest.hexdigest()

@@ -1,18 +1,13 @@
 """What a source of energy is given, and what it answers."""
 
 from abc import abstractmethod
-from collections.abc import Callable
-from copy import copy
-from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
+from typing import ClassVar, NamedTuple
 
-import equinox as eqx
 import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Float
 
-from .parameter import Parameter, as_number
-
-if TYPE_CHECKING:
-    from .cosmology import Cosmology
+from .cosmology import Cosmology
+from .parameter import Parametrized
 
 Own = Float[Array, " own"]  # a source's own unknowns, each of order one: a logarithm, say
 
@@ -38,50 +33,31 @@ class Effect(NamedTuple):
     change: ArrayLike = 0.0  # of the source's own unknowns, per second
 
 
-class Source(eqx.Module):
-    """Physics that heats, cools or ionizes the gas. Its fields are its `parameters`."""
+class Source(Parametrized):
+    """Physics that heats, cools or ionizes the gas.
 
-    name: ClassVar[str]  # a word, by which files and samplers know it
-    parameters: ClassVar[dict[str, Parameter]]  # with the defaults it does nothing
+    Attributes:
+        name: A word, by which files and samplers know it.
+        parameters: The range of each of its fields. With their defaults it does nothing.
+    """
+
     moves_perturbations: ClassVar[bool] = False  # by more than the ionization does
 
-    def __post_init__(self) -> None:
-        for field, parameter in self.parameters.items():
-            setattr(self, field, as_number(f"{self.name}_{field}", getattr(self, field), parameter))
-
-    def prepared(self, cosmology: "Cosmology") -> "Source":
+    def prepared(self, cosmology: Cosmology) -> "Source":
         """What the steps use in its place: for work that is done once in a solve."""
         return self
 
-    def start(self, cosmology: "Cosmology", gas: Surroundings) -> Own:
+    def start(self, cosmology: Cosmology, gas: Surroundings) -> Own:
         """Its own unknowns before recombination, when the gas is ionized and T_m = T_gamma."""
         return jnp.zeros(0)
 
     @abstractmethod
-    def effect(self, cosmology: "Cosmology", gas: Surroundings, own: Own) -> Effect: ...
+    def effect(self, cosmology: Cosmology, gas: Surroundings, own: Own) -> Effect: ...
 
-    def readings(self, cosmology: "Cosmology", gas: Surroundings, own: Own) -> dict[str, Array]:
+    def readings(self, cosmology: Cosmology, gas: Surroundings, own: Own) -> dict[str, Array]:
         """What `History.source_reading` gives besides the unknowns themselves, by name."""
         return {}
 
 
 def is_built_in(source: Source) -> bool:
     return type(source).__module__.startswith("herec_jax.")
-
-
-def with_numbers(source: Source, change: Callable[[str, Any, Parameter], Any]) -> Source:
-    """A copy, unchecked, with `change(name, value, parameter)` in place of each of its numbers."""
-    changed = copy(source)
-    for field, parameter in source.parameters.items():
-        value = change(f"{source.name}_{field}", getattr(source, field), parameter)
-        object.__setattr__(changed, field, value)
-    return changed
-
-
-def numbers_of(sources: tuple[Source, ...] | None) -> list[tuple[str, Any, Parameter]]:
-    """The name, value and range of each."""
-    return [
-        (f"{source.name}_{field}", getattr(source, field), parameter)
-        for source in sources or ()
-        for field, parameter in source.parameters.items()
-    ]

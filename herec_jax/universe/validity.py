@@ -1,6 +1,7 @@
 """Which inputs describe a supported universe: as a flag under transformations, else as an error."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import jax
@@ -9,14 +10,15 @@ import numpy as np
 from jaxtyping import Array, ArrayLike, Bool
 
 from ..compilation import is_traced, require_float64
+from ..copies import changed
+from ..tables.clock import COLDEST
 from . import background, clumping
 from .cosmology import PARAMETERS, Cosmology, check_range
 from .efficiency import EfficiencyTable
 from .expansion import LATEST_START, HubbleTable
 from .neutrinos import LEEWAY, SHARE, Neutrinos
-from .parameter import Parameter, check
+from .parameter import Parameter, check, numbers_of, with_numbers
 from .snapshot import Snapshot
-from .source import numbers_of, with_numbers
 from .varying import PowerLawConstants, StepConstants
 from .zones import Zones
 
@@ -66,19 +68,27 @@ def _neutrinos_fit(cosmology: Cosmology) -> Array | bool:
     return cosmology.neutrinos.in_range() & (_massive_share(cosmology) <= cosmology.N_eff + LEEWAY)
 
 
-def _gentle_constants(cosmology: Cosmology) -> Bool[ArrayLike, " z"]:
-    """In range while the atoms recombine, and slow enough for the clock to run on steadily."""
+def _constants_keep(cosmology: Cosmology) -> dict[str, Bool[Array, " z"]]:
+    """Where they keep each rule, so that the tables hold and the clock runs on steadily."""
     if cosmology.constants is None:
-        return np.ones(1, bool)
+        return {}
     if np.shape(jax.tree.leaves(jax.eval_shape(cosmology.constants, jnp.ones(())))) != (2,):
         raise ValueError("constants(z) must return two numbers, alpha_ratio and m_e_ratio")
-    z, good = np.expm1(_LOG_STRETCH), True
-    ratios = background.constants(cosmology, z)
-    for name, ratio in zip(("alpha_ratio", "m_e_ratio"), ratios, strict=True):
-        good &= (ratio > 0) & (PARAMETERS[name].holds(ratio) | (z < 500))
-    energy = background.energy_scale(cosmology, z)
-    change = jnp.diff(jnp.log(energy), prepend=jnp.log(energy[:1])) / _LOG_STRETCH[1]
-    return good & (jnp.abs(change) <= _FASTEST_CHANGE) & (energy[0] < cosmology.T_cmb)
+    z, rules = np.expm1(_LOG_STRETCH), {}
+    (alpha, m_e), (d_alpha, d_m_e) = jax.jvp(
+        partial(background.constants, jax.lax.stop_gradient(cosmology)), (z,), (1 + z,)
+    )
+    for name, ratio in (("alpha_ratio", alpha), ("m_e_ratio", m_e)):
+        limits = PARAMETERS[name]
+        rules[f"{name} must be positive"] = ratio > 0
+        rule = f"above z = 500, {name} must be within {limits.low:g} to {limits.high:g}"
+        rules[rule] = limits.holds(ratio) | (z < 500)
+    energy, slope = alpha**2 * m_e, 2 * d_alpha / alpha + d_m_e / m_e
+    rise = jnp.diff(jnp.log(energy), prepend=jnp.log(energy[:1])) / _LOG_STRETCH[1]
+    rule = f"alpha^2 m_e must change smoothly, no faster than (1 + z)^{_FASTEST_CHANGE:g}"
+    rules[rule] = (jnp.abs(rise) <= _FASTEST_CHANGE) & ~(jnp.abs(slope) > _FASTEST_CHANGE)
+    rule = f"alpha^2 m_e today must be below T_cmb / {COLDEST:g} K, where the atoms' tables end"
+    return rules | {rule: (energy * COLDEST < cosmology.T_cmb) | (z > 0)}
 
 
 def _gives_numbers(function: Callable | None) -> Array | bool:
@@ -115,7 +125,7 @@ def _only_if(model: Any, sound: ArrayLike) -> Any:
     return jax.tree.unflatten(jax.tree.structure(model), [jnp.where(sound, *xs) for xs in pairs])
 
 
-def _in_range(_: str, value: Array, parameter: Parameter) -> Array:
+def _in_range(value: Array, parameter: Parameter) -> Array:
     return jnp.where(parameter.holds(value), value, parameter.default)
 
 
@@ -128,18 +138,21 @@ def sanitize(cosmology: Cosmology) -> tuple[Cosmology, Bool[Array, ""]]:
     sound = {
         "expansion": expanding,
         "neutrinos": _neutrinos_fit(cosmology),
-        "constants": jnp.all(_gentle_constants(cosmology)),
+        "constants": jnp.array([kept.all() for kept in _constants_keep(cosmology).values()]).all(),
         "deposition": _gives_numbers(cosmology.deposition),
         "efficiency": _gives_numbers(cosmology.efficiency),
         "zones": cosmology.zones is None or cosmology.zones.are_possible(),
     }
     models = {name: _only_if(getattr(cosmology, name), sound[name]) for name in sound}
     good = clumping.possible(cosmology)
+    if not cosmology.decays:
+        good &= cosmology.decay_fraction * cosmology.decay_rate == 0
     for name, model in models.items():
         good &= sound[name] & (model.is_sound if isinstance(model, Snapshot) else True)
     for _, value, parameter in numbers_of(cosmology.sources):
         good &= parameter.holds(value)
-    models["sources"] = [with_numbers(source, _in_range) for source in cosmology.sources or ()]
+    if cosmology.sources:
+        models["sources"] = tuple(with_numbers(source, _in_range) for source in cosmology.sources)
     numbers, in_range = cosmology.numbers(), {}
     for name, value in numbers.items():
         in_range[name] = PARAMETERS[name].holds(value)
@@ -147,7 +160,7 @@ def sanitize(cosmology: Cosmology) -> tuple[Cosmology, Bool[Array, ""]]:
     for name, value in numbers.items():
         keep = in_range[name] if name in _HARMLESS else good
         numbers[name] = jnp.where(keep, value, PARAMETERS[name].default)
-    return cosmology.replace(**numbers, **models), good
+    return changed(cosmology, **numbers, **models), good
 
 
 def _listed(cosmology: Cosmology, *names: str) -> str:
@@ -171,15 +184,14 @@ def explain(cosmology: Cosmology) -> None:
             f"the massive neutrinos count {_massive_share(cosmology):.4g} toward N_eff, which is "
             f"only {cosmology.N_eff:g}: N_eff includes them"
         )
-    if not (gentle := np.asarray(_gentle_constants(cosmology))).all():
-        z = np.expm1(_LOG_STRETCH[gentle.argmin()])
-        alpha, m_e = background.constants(cosmology, z)
-        raise ValueError(
-            f"constants gives alpha_ratio = {alpha:g} and m_e_ratio = {m_e:g} at z = {z:.3g}: "
-            "above "
-            "z = 500 they must be within 0.9 to 1.1 and 0.8 to 1.2, and alpha^2 m_e must change "
-            f"smoothly, no faster than (1 + z)^{_FASTEST_CHANGE:g}"
-        )
+    for rule, kept in _constants_keep(cosmology).items():
+        if not kept.all():
+            z = np.expm1(_LOG_STRETCH[kept.argmin()])
+            alpha, m_e = background.constants(cosmology, z)
+            raise ValueError(
+                f"constants gives alpha_ratio = {alpha:g} and m_e_ratio = {m_e:g} at z = {z:.4g}: "
+                f"{rule}"
+            )
     if not (expanding := np.asarray(_expanding(cosmology))).all():
         z = _REDSHIFTS[expanding.argmin()]
         if cosmology.expansion is not None:

@@ -6,6 +6,7 @@ from .dense import product, solve_symmetric
 from .forms import by_device
 from .fusion import stored
 from .hermite import hermite, slopes, smooth_hermite
+from .limits import at_least, within
 from .multistep import Ring, combine, push
 from .quintic import Quintic, smoothstep, through_amplitudes, through_levels, through_samples
 from .roots import implicit, newton
@@ -17,6 +18,7 @@ from .voigt import voigt_integrals
 __all__ = [
     "Quintic",
     "Ring",
+    "at_least",
     "by_device",
     "chebyshev",
     "combine",
@@ -40,4 +42,5 @@ __all__ = [
     "through_samples",
     "varying_like",
     "voigt_integrals",
+    "within",
 ]

@@ -11,7 +11,6 @@ from ...compilation import compiled
 from ...results.history import History
 from ...spectra.result import require_no_drag
 from ...universe import background
-from ...universe.injection import has_source
 from .grid import FEW, POINTS, Z, refinement
 from .roughness import smoothed, without_faint_ripple
 
@@ -88,7 +87,7 @@ def tabulate_solved(history: History) -> Table:
 
     Nothing in that is finer than the solver's steps, and all of `Z` would cost more than the solve.
     """
-    if has_source(history.cosmology):  # its steps are as fine as the source needs
+    if history.plan.is_heated or history.settings.substeps > 1:  # with features of any width
         return tabulate(history)
     few = jax.tree.map(np.asarray, _samples(history, FEW))
     _require_bare_helium(few.x_e[0], few.helium_abundance)
