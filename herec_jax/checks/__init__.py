@@ -4,7 +4,7 @@ from ..evolution.evolve import Solution, evolve
 from ..evolution.gas import Gas
 from ..plan import Plan
 from ..tables.stages import Stages
-from .annihilation import kept_cool
+from .extremes import strange_expansion, with_bearable_annihilation
 from .faults import Faults
 from .sources import source_faults
 from .steps import unresolved
@@ -12,10 +12,13 @@ from .steps import unresolved
 
 def checked_evolution(gas: Gas, plan: Plan, tables: Stages) -> tuple[Solution, Faults]:
     """The gas of one density, solved as the plan says, and the faults of that."""
-    faults = Faults()
+    annihilation = None
     if not plan.is_heated:
-        gas, faults = kept_cool(gas)
+        gas, annihilation = with_bearable_annihilation(gas, plan)
     solution = evolve(tables, gas, plan.is_heated, plan.follows_helium)
-    if solution.late is not None:
-        faults = source_faults(solution.late, solution.hydrogen, gas)
-    return solution, faults._replace(steps=unresolved(gas, plan.fineness, solution.tracks))
+    faults = source_faults(solution.late, solution.hydrogen, gas) if solution.late else Faults()
+    return solution, faults._replace(
+        annihilation=annihilation,
+        expansion=strange_expansion(gas, plan),
+        steps=unresolved(gas, plan.fineness, solution.tracks),
+    )

@@ -25,6 +25,7 @@ class Faults(NamedTuple):
     transfer: Fault | None = None
     too_hot: Fault | None = None
     annihilation: Fault | None = None
+    expansion: Fault | None = None
     steps: Fault | None = None
 
     @property

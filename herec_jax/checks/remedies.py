@@ -21,6 +21,10 @@ Result = TypeVar("Result")
 
 _FINEST_UNASKED = 8.0  # times the steps of resolution 1; more take long to prepare
 _MESSAGES = {
+    "expansion": (
+        "H at z = {z:.4g} is not within 0.08 to 55 times that of matter and radiation alone, which "
+        "is the range that the steps follow: look at w0 + wa, or at the units of `expansion`"
+    ),
     "early": (
         "a source moves T_m by more than 2% at z = {z:.4g}, before the photons have cooled to "
         "5800 K, when T_m is taken to be their temperature"
@@ -61,10 +65,13 @@ def _remedy(cosmology: Cosmology, plan: Plan, faults: Faults) -> tuple[Cosmology
     found, settings = faults.large(), plan.settings
     if "annihilation" in found or (not found and not plan.is_heated and cosmology.p_ann):
         return changed(cosmology, sources=(HotGas(),)), settings
+    if plan.correction and (not found or "expansion" in found):
+        return cosmology, replace(settings, corrected=False)
     if not found:
-        return (cosmology, replace(settings, corrected=False)) if plan.correction else None
+        return None
     kind = next((k for k in ("steps", "transfer") if k in found), None)
-    if kind and "early" not in found and plan.fineness.hydrogen_steps < _FINEST_UNASKED:
+    is_hopeless = "expansion" in found or "early" in found
+    if kind and not is_hopeless and plan.fineness.hydrogen_steps < _FINEST_UNASKED:
         most = 2 ** math.ceil(math.log2(_FINEST_UNASKED / settings.resolution))
         substeps = min(_substeps(plan, kind, found[kind]), most, MOST_SUBSTEPS)
         return cosmology, replace(settings, corrected=False, substeps=substeps)

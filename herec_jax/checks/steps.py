@@ -16,7 +16,7 @@ from jaxtyping import Array, Float
 from herec_kernels import varying_like
 
 from ..atoms.atom import HELIUM
-from ..evolution.gas import Epoch, Gas, eased
+from ..evolution.gas import Epoch, Gas
 from ..evolution.stiff import constant
 from ..evolution.track import Track, Tracks, track
 from ..tables.clock import START, Clock
@@ -24,39 +24,58 @@ from ..tables.fineness import Fineness
 from .faults import Fault, worst
 
 Steps = Float[Array, " step"]
+Looks = Float[Array, "step look"]
 
 _LOOKS = 16  # in each step
-_MOST_ERROR = 1e-4  # of x_e or T_m, as estimated here
+_MOST_ERROR = 3e-4  # of x_e or T_m, as estimated here
 
 
-class _Slips(NamedTuple):
-    """What each step misses of the true rate, per e-fold of the clock."""
+class _Slip(NamedTuple):
+    """What the steps miss of a quantity that grows along the clock."""
 
-    seconds: Steps  # relatively
-    adiabatic: Steps
-
-
-def _slips(gas: Gas, clock: Clock, epochs: Epoch) -> _Slips:
-    """The seconds are weighted by a^-1.5, so that a smooth universe has next to no slip."""
-    stretch = gas.stretch(clock.time)
-    lengths = -jnp.diff(stretch)
-    looks = stretch[:-1, None] - lengths[:, None] * (np.arange(_LOOKS) + 0.5) / _LOOKS
-    weighted = jnp.exp(1.5 * looks) / gas.scaled_expansion(eased(looks))
-    seconds = jnp.append(0.0, jnp.cumsum(lengths * weighted.mean(1)))
-
-    def rate(values: Array) -> Steps:
-        return (track(clock, values).slope / track(clock, jnp.asarray(clock.time)).slope)[1:]
-
-    counted = (jnp.exp(1.5 * stretch) / epochs.scaled_hubble)[START:]
-    is_past = stretch[START - 1 : -1] > lengths[START - 1 :] / 2  # the last steps pass today
-    slips = rate(seconds) / counted - 1, rate(-stretch) - epochs.adiabatic[START:]
-    return _Slips(*(jnp.where(is_past, slip, 0.0) for slip in slips))
+    rate: Steps  # the error of its slope at each node
+    between: Steps  # the largest error of a curve through the nodes, in each step
 
 
-def _carried(dt: Steps, rate: Steps, departure: Steps, slip: Steps) -> Steps:
-    """The error e of an unknown whose rate of change errs by `slip`: de/dt = slip - restoring e.
+def _slip(clock: Clock, values: Array, slopes: Array, times: Looks, looks: Looks) -> _Slip:
+    """From its `values` and `slopes` at the nodes, and its true values at other `times`."""
+    implied = track(clock, values).slope / track(clock, jnp.asarray(clock.time)).slope
+    width = np.diff(clock.time)[:, None]
+    s, rise = (times - clock.time[:-1, None]) / width, jnp.diff(values)[:, None]
+    start, end = width * slopes[:-1, None] - rise, rise - width * slopes[1:, None]
+    cubic = values[:-1, None] + s * (rise + (1 - s) * ((1 - s) * start + s * end))
+    return _Slip(implied[1:] - slopes[START:], jnp.abs(looks - cubic).max(1)[START - 1 :])
 
-    The unknown is `departure` from its equilibrium, where this `rate` would be zero.
+
+def _slips(gas: Gas, clock: Clock, epochs: Epoch) -> tuple[_Slip, _Slip]:
+    """Of the seconds that pass, in e-folds of the clock, and of ln a.
+
+    The seconds are weighted by a^-1.5, so that a smooth universe has next to no slip.
+    """
+    stretch = jnp.log1p(epochs.z)
+    log_a = (stretch - gas.stretch(clock.time)) * epochs.adiabatic - stretch  # on past today
+    length = jnp.diff(log_a)[:, None]
+    looks = log_a[:-1, None] + length * (np.arange(_LOOKS) + 0.5) / _LOOKS
+    z = jnp.expm1(jnp.maximum(-looks, 0.0))
+    times = gas.time(z) + jnp.maximum(looks, 0.0) / epochs.adiabatic[-1]
+
+    parts = length / _LOOKS * jnp.exp(-1.5 * looks) / gas.scaled_expansion(z)
+    seconds = jnp.append(0.0, jnp.cumsum(parts.sum(1)))
+    within = seconds[:-1, None] + parts @ (np.tri(_LOOKS).T - np.eye(_LOOKS) / 2)
+    rate = jnp.exp(-1.5 * log_a) / epochs.scaled_hubble
+    slips = (
+        jax.tree.map(lambda x: x / rate[START:], _slip(clock, seconds, rate, times, within)),
+        _slip(clock, log_a, epochs.adiabatic, times, looks),
+    )
+    return jax.tree.map(lambda x: jnp.where(log_a[START - 1 : -1] < 0, x, 0.0), slips)
+
+
+def _error(dt: Steps, rate: Steps, departure: Steps, slip: _Slip) -> Steps:
+    """Of an unknown that the steps miss by `slip`, which they carry along as
+
+        d error / dt = slip - restoring error.
+
+    The unknown is `departure` from its equilibrium, where the `rate` that restores it would be 0.
     """
     restoring = jnp.abs(rate) / -jnp.expm1(-jnp.abs(departure) - 1e-9)
 
@@ -64,33 +83,37 @@ def _carried(dt: Steps, rate: Steps, departure: Steps, slip: Steps) -> Steps:
         error = (error + now[0]) * now[1]
         return error, error
 
-    steps = dt * slip, 1 / (1 + dt * restoring)
-    return jnp.abs(jax.lax.scan(step, varying_like(jnp.zeros(()), steps), steps)[1])
+    steps = dt * slip.rate, 1 / (1 + dt * restoring)
+    carried = jax.lax.scan(step, varying_like(jnp.zeros(()), steps), steps)[1]
+    return jnp.maximum(jnp.abs(carried), jnp.abs(slip.between) / (1 + dt * restoring / _LOOKS))
 
 
-def _ion_errors(ions: Track, now: Epoch, slips: _Slips, log_saha: Steps, x_e: Steps) -> Steps:
+def _ion_errors(ions: Track, now: Epoch, seconds: _Slip, log_saha: Steps, x_e: Steps) -> Steps:
     """Of the ionized fraction, over x_e."""
     logit, rate = ions.value[1:], ions.slope[1:]
-    error = _carried(now.dt, rate, logit + jnp.log(x_e) - log_saha, rate * slips.seconds)
+    slip = jax.tree.map(lambda x: rate * x, seconds)
+    error = _error(now.dt, rate, logit + jnp.log(x_e) - log_saha, slip)
     return error * sigmoid(logit) * sigmoid(-logit) / x_e
 
 
 def _helium_errors(gas: Gas, clock: Clock, tracks: Tracks) -> tuple[Steps, Steps]:
     epochs = gas.on(clock)
-    now, slips = epochs.part(np.s_[START:]), _slips(gas, clock, epochs)
+    now, (seconds, _) = epochs.part(np.s_[START:]), _slips(gas, clock, epochs)
     log_saha = HELIUM.log_saha(now.scaled_T) - jnp.log(now.scaled_density)
     x_e = 1 + gas.helium * sigmoid(tracks.helium.value[1:])
-    return gas.helium * _ion_errors(tracks.helium, now, slips, log_saha, x_e), now.z
+    return gas.helium * _ion_errors(tracks.helium, now, seconds, log_saha, x_e), now.z
 
 
 def _hydrogen_errors(gas: Gas, clock: Clock, tracks: Tracks) -> tuple[Steps, Steps]:
     epochs = gas.on(clock)
-    now, slips = epochs.part(np.s_[START:]), _slips(gas, clock, epochs)
+    now, (seconds, log_a) = epochs.part(np.s_[START:]), _slips(gas, clock, epochs)
     x_e = sigmoid(tracks.hydrogen.value[1:])
-    of_x_e = _ion_errors(tracks.hydrogen, now, slips, now.log_hydrogen_saha, x_e)
+    of_x_e = _ion_errors(tracks.hydrogen, now, seconds, now.log_hydrogen_saha, x_e)
     log_ratio, heating = tracks.temperature.value[1:], tracks.temperature.slope[1:] + now.adiabatic
-    of_T_m = _carried(now.dt, heating, log_ratio, heating * slips.seconds - slips.adiabatic)
-    return jnp.maximum(of_x_e, of_T_m), now.z
+    slip = _Slip(
+        heating * seconds.rate - log_a.rate, abs(heating) * seconds.between + log_a.between
+    )
+    return jnp.maximum(of_x_e, _error(now.dt, heating, log_ratio, slip)), now.z
 
 
 def unresolved(gas: Gas, fineness: Fineness, tracks: Tracks) -> Fault | None:

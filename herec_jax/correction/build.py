@@ -2,9 +2,11 @@
 
 from typing import Any, NamedTuple
 
+import equinox as eqx
 import jax
+import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Array, Float
 from scipy.linalg import solve
 from scipy.special import expit
 from tqdm import tqdm
@@ -17,12 +19,13 @@ from ..settings import PRESETS, Settings
 from ..tables.clock import START, Clock
 from ..tables.fineness import Fineness
 from ..tables.stages import Stages, stages
+from ..universe.background import hubble
 from ..universe.cosmology import PARAMETERS, Cosmology
 from .draws import Draws, draws
 from .table import COARSE, CORRECTED, FOLDER, gaussians, in_lengths
-from .variables import Variables, variables
+from .variables import EPOCHS, Variables, variables
 
-_DRAWS, _CENTRES = 3000, {"default": 352, "fast": 128}
+_DRAWS, _CENTRES = 4000, {"default": 352, "fast": 128}
 _RIDGE = 30.0  # a node that has no bearing on x_e is left nearly as it is
 _LINEAR = 0.3  # a logit that is further off than this lies in a plunge, and counts for less
 _MOST_IONIZED = -3.0  # the logit of hydrogen that annihilation keeps from recombining
@@ -36,17 +39,30 @@ class Solved(NamedTuple):
     fineness: Fineness
 
 
+class Bent(eqx.Module):
+    """H(z), times a factor that changes between helium's recombination and hydrogen's."""
+
+    plain: Cosmology
+    faster: Array  # ln of the factor, midway
+    tilt: Array  # its slope there, against ln(1 + z)
+
+    def __call__(self, z: Array) -> Array:
+        earlier = EPOCHS.mean() - Gas(self.plain, jnp.ones(())).time(z)
+        return hubble(self.plain, z) * jnp.exp(self.faster + self.tilt * jnp.tanh(2 * earlier) / 2)
+
+
 @compiled
-def _solve(tables: Stages, numbers: dict[str, Any], overdensity: Any) -> Solved:
-    gas = Gas(Cosmology(**numbers), overdensity)
+def _solve(tables: Stages, row: dict[str, Any]) -> Solved:
+    plain = Cosmology(**{name: row[name] for name in row.keys() & PARAMETERS.keys()})
+    gas = Gas(plain.replace(expansion=Bent(plain, row["faster"], row["tilt"])), row["overdensity"])
     return Solved(evolve(tables, gas, is_heated=False).tracks, variables(gas), tables.fineness)
 
 
 def solve_each(tables: Stages, universes: Draws) -> Solved:
-    names, rows = universes.keys() & PARAMETERS.keys(), []
-    for i in tqdm(range(len(universes["overdensity"])), disable=None):
-        numbers = {name: universes[name][i, ...] for name in names}
-        rows.append(_solve(tables, numbers, universes["overdensity"][i, ...]))
+    rows = [
+        _solve(tables, {name: values[i, ...] for name, values in universes.items()})
+        for i in tqdm(range(len(universes["overdensity"])), disable=None)
+    ]
     return jax.tree.map(lambda *values: np.stack(values), *rows)
 
 

@@ -28,7 +28,9 @@ _NEW_PHYSICS: Ranges = {
 }
 _WHOLE: Ranges = {name: (PARAMETERS[name].low, PARAMETERS[name].high) for name in _NEW_PHYSICS}
 _ZONES = {"overdensity": (THINNEST, DENSEST)}
-_DEFAULTS = {name: PARAMETERS[name].default for name in _WHOLE} | {"overdensity": 1.0}
+_EXPANSION = {"faster": (-1.0, 1.5), "tilt": (-1.5, 1.5)}  # see `build.Bent`
+_DEFAULTS = {name: PARAMETERS[name].default for name in _WHOLE}
+_DEFAULTS |= {"overdensity": 1.0, "faster": 0.0, "tilt": 0.0}
 _LOGARITHMIC = ("omega_b", "overdensity", "A_2s1s", "T_cmb")
 
 
@@ -45,7 +47,7 @@ def _spread(ranges: Ranges, count: int, most_p_ann: float, random: np.random.Gen
 
 
 def draws(count: int, seed: int) -> Draws:
-    """Numbers of a `Cosmology`, an `overdensity`, and the `tolerance` of x_e that each is given."""
+    """Numbers of a `Cosmology`, an `overdensity`, a change in H, and the `tolerance` of x_e."""
     random, most = np.random.default_rng(seed), PARAMETERS["p_ann"].high
     groups = [
         _spread(ranges, round(share * count), p_ann, random)
@@ -54,7 +56,8 @@ def draws(count: int, seed: int) -> Draws:
             (USUAL, 0.2, 0.0, 2e-5),
             (_NEW_PHYSICS, 0.15, most / 10, 5e-5),
             (_NEW_PHYSICS | _ZONES, 0.15, most / 10, 1e-4),
-            (_WHOLE, 0.5, most, 5e-4),
+            (_NEW_PHYSICS | _EXPANSION, 0.1, most / 100, 2e-4),
+            (_WHOLE, 0.4, most, 5e-4),
         ]
     ]
     return {name: np.concatenate([group[name] for group in groups]) for name in groups[0]}

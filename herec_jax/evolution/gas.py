@@ -115,20 +115,25 @@ class Gas(eqx.Module):
 
     def at(self, z: Array) -> Epoch:
         """Anywhere, and not as part of a step."""
-        return self._epoch(z, self.time(z), jnp.zeros_like(z), self.scaled_density(z))
+        return self._epoch(z, self.time(z), jnp.zeros_like(z))
 
     def on(self, clock: Clock) -> Epoch:
         """At every node. This is all that the steps know of the cosmology, sources aside."""
         time = jnp.asarray(clock.time)
         z = eased(stretch := self.stretch(time))
-        density = self.scaled_density(z) * (jnp.exp(stretch) / (1 + z)) ** 3  # on past today
-        return self._epoch(z, time, jnp.asarray(clock.step), density)
+        now = self._epoch(z, time, jnp.asarray(clock.step))
+        dilution = (jnp.exp(stretch) / (1 + z)) ** 3  # on past today, or the last step has a kink
+        return now._replace(
+            scaled_density=now.scaled_density * dilution,
+            log_hydrogen_saha=now.log_hydrogen_saha - jnp.log(dilution),
+            power=now.power * dilution,
+        )
 
-    def _epoch(self, z: Array, time: Array, dt: Array, density: Array) -> Epoch:
+    def _epoch(self, z: Array, time: Array, dt: Array) -> Epoch:
         cosmology, T, pace = self.cosmology, jnp.exp(-time), self.pace(z)
         (alpha, m_e), expansion = background.constants(cosmology, z), self.scaled_expansion(z)
         n_H, hubble = background.hydrogen_density(cosmology) * (1 + z) ** 3, expansion * pace
-        everywhere = jnp.ones_like(time)
+        density, everywhere = self.scaled_density(z), jnp.ones_like(time)
         return Epoch(
             time=time,
             dt=dt,

@@ -24,7 +24,7 @@ Values = Float[Array, "node unknown"]
 _ORDER = 4
 _FIRST_STEP = 1e-6
 _MOST_GROWTH = 1.2  # of a step over the last; the method is stable up to 1.28
-_REJECTED = 4.0  # an error, in tolerances
+_SMALL_CORRECTION, _REJECTED = 0.5, 4.0  # in tolerances
 
 
 class Equations(eqx.Module):
@@ -117,8 +117,13 @@ def _try_step(equations: Equations, longest: float, past: _Past) -> _Past:
         return y - correction, jnp.abs(correction / tolerances).max()
 
     def if_needed(turn: int, state: tuple[Vector, Array]) -> tuple[Vector, Array]:
+        """Newton's method squares the error, so a small first correction is also the last."""
         y, correction = state
-        return jax.lax.cond((turn == 0) | (correction > 1e-3), lambda: improved(y), lambda: state)
+        return jax.lax.cond(
+            (turn == 0) | (correction > _SMALL_CORRECTION),
+            lambda: improved(y),
+            lambda: (y, 0 * correction),
+        )
 
     y, correction = jax.lax.fori_loop(0, 2, if_needed, (expected, 0 * expected[0]))
     errors = jnp.abs(y - expected) / tolerances + 30 * correction

@@ -40,7 +40,7 @@ def annihilation_power(cosmology: Cosmology) -> Array:
     return dark_matter_density(cosmology) ** 2 / 1e9
 
 
-def _matter_and_radiation(cosmology: Cosmology, z: Array) -> Array:
+def matter_and_radiation(cosmology: Cosmology, z: Array) -> Array:
     """Their density in units of the critical one for h = 1."""
     # With N_eff below one species all of it is massive. The corner is rounded off over 0.02.
     massive = SHARE - 0.02 * jax.nn.softplus((SHARE - cosmology.N_eff) / 0.02)
@@ -57,9 +57,9 @@ def _matter_and_radiation(cosmology: Cosmology, z: Array) -> Array:
 def hubble_squared(cosmology: Cosmology, z: Array) -> Array:
     """(H / 100 km/s/Mpc)^2 from Friedmann's equation, whatever `expansion` says."""
     curvature, w0, wa = cosmology.Omega_k * cosmology.h**2, cosmology.w0, cosmology.wa
-    dark_energy = cosmology.h**2 - curvature - _matter_and_radiation(cosmology, jnp.zeros(()))
+    dark_energy = cosmology.h**2 - curvature - matter_and_radiation(cosmology, jnp.zeros(()))
     dilution = jnp.exp(3 * (1 + w0 + wa) * jnp.log1p(z) - 3 * wa * z / (1 + z))
-    return _matter_and_radiation(cosmology, z) + curvature * (1 + z) ** 2 + dark_energy * dilution
+    return matter_and_radiation(cosmology, z) + curvature * (1 + z) ** 2 + dark_energy * dilution
 
 
 def hubble(cosmology: Cosmology, z: ArrayLike) -> Array:
@@ -74,7 +74,7 @@ def hubble(cosmology: Cosmology, z: ArrayLike) -> Array:
     if not isinstance(expansion, HubbleTable):
         return jax.vmap(expansion)(z.ravel()).reshape(z.shape)
     last = expansion.z.max()
-    growth = _matter_and_radiation(cosmology, z) / _matter_and_radiation(cosmology, last)
+    growth = matter_and_radiation(cosmology, z) / matter_and_radiation(cosmology, last)
     return expansion(jnp.where(z < last, z, last)) * jnp.where(z < last, 1.0, jnp.sqrt(growth))
 
 
@@ -90,7 +90,7 @@ def hubble_doubt(cosmology: Cosmology, z: Array) -> Array:
         return 1.0 * (hubble(cosmology, z + 1e-3 * (1 + z)) == H)
     last = table.z.max()
     rows = (1 + last) * np.exp([-0.6, -0.3, 0.0]) - 1
-    excess = jnp.log(table(rows)) - jnp.log(_matter_and_radiation(cosmology, rows)) / 2
+    excess = jnp.log(table(rows)) - jnp.log(matter_and_radiation(cosmology, rows)) / 2
     drift = jnp.abs(jnp.diff(excess)).max() / 0.3 * (jnp.log1p(z) - jnp.log1p(last))
     return jnp.where(z < last, table.doubt(jnp.minimum(z, last)), drift)
 
