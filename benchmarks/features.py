@@ -86,9 +86,8 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--count", type=int, default=1000)
     parser.add_argument("--seed", type=int, default=1)
-    print(
-        "| settings | ok | worst that is ok | not ok | of those, within 1e-4 |\n|---|---|---|---|---|"
-    )
+    print("| settings | ok | worst that is ok | not ok | of those, within 1e-4 |")
+    print("|---|---|---|---|---|")
     for name, rows in survey(**vars(parser.parse_args())).items():
         error, ok = rows[:, 0], rows[:, 1] < 1
         cells = ok.sum(), f"{error[ok].max():.1e}", (~ok).sum(), (error[~ok] < 1e-4).sum()

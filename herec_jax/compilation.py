@@ -1,11 +1,13 @@
 """Compilation of the package's entry points, and all tuning of the compiler."""
 
+import gc
 import json
 import os
 import subprocess
 import sys
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import cache, lru_cache, partial, wraps
 from typing import Any, TypeVar, cast
 
@@ -116,10 +118,23 @@ def _jitted(function: Callable, structure: Any, is_outermost: bool) -> Callable:
     return jax.jit(on_arrays, static_argnums=1, compiler_options=options)
 
 
+@contextmanager
+def _no_collection() -> Iterator[None]:
+    """Tracing makes many objects and frees few, so Python's collector would search them in vain."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
+
+
 def _call(jitted: Callable, is_outermost: bool, *args: Any) -> Any:
     leaves, structure = jax.tree.flatten(args)
     arrays, others = eqx.partition(leaves, eqx.is_array)
-    results, rest = jitted(structure, is_outermost)(arrays, tuple(others))
+    with _no_collection():
+        results, rest = jitted(structure, is_outermost)(arrays, tuple(others))
     return eqx.combine(results, rest.value)
 
 

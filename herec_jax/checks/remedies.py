@@ -14,6 +14,7 @@ from ..settings import MOST_SUBSTEPS, Settings
 from ..sources.hot_gas import HotGas
 from ..universe import validity
 from ..universe.cosmology import Cosmology
+from ..universe.injection import has_users_source
 from .faults import Fault, Faults
 from .sources import HOTTEST
 
@@ -55,7 +56,7 @@ _MESSAGES = {
 def _substeps(plan: Plan, kind: str, fault: Fault) -> int:
     """The fewest that may resolve it, if its error falls as the fourth power of the step."""
     needed = plan.fineness.hydrogen_steps * max(fault.size**0.25, 1.5)
-    if kind == "transfer":  # a burst is seldom resolved by less
+    if kind != "steps":  # a burst is seldom resolved by less
         needed = max(needed, _FINEST_UNASKED)
     return 2 ** max(math.ceil(math.log2(min(needed / plan.settings.resolution, 1e3))), 0)
 
@@ -69,8 +70,10 @@ def _remedy(cosmology: Cosmology, plan: Plan, faults: Faults) -> tuple[Cosmology
         return cosmology, replace(settings, corrected=False)
     if not found:
         return None
-    kind = next((k for k in ("steps", "transfer") if k in found), None)
-    is_hopeless = "expansion" in found or "early" in found
+    # A built-in source has few steps to spare, and a user's has so many that more seldom help.
+    curable = ["steps", "transfer"] + ["unfinished"] * (not has_users_source(cosmology))
+    kind = next((kind for kind in curable if kind in found), None)
+    is_hopeless = found.keys() & {"expansion", "early", "too_hot"}
     if kind and not is_hopeless and plan.fineness.hydrogen_steps < _FINEST_UNASKED:
         most = 2 ** math.ceil(math.log2(_FINEST_UNASKED / settings.resolution))
         substeps = min(_substeps(plan, kind, found[kind]), most, MOST_SUBSTEPS)

@@ -9,6 +9,8 @@ import numpy as np
 from jax.nn import sigmoid
 from jaxtyping import Array, ArrayLike, Float
 
+from herec_kernels import stored
+
 from ..universe import background
 from ..universe.cosmology import Cosmology
 from ..universe.injection import Sources
@@ -22,7 +24,6 @@ from .peebles import Flows
 from .rates import FEW_HELIUM_ATOMS, rates
 from .stiff import Equations, Vector
 
-_TOLERANCE = 2e-4
 _NO_FACTORS = jax.tree.map(np.float64, Flows())
 
 
@@ -44,8 +45,12 @@ class Unknowns(NamedTuple):
         )
 
     def vector(self) -> Vector:
+        """Not a concatenation, for each entry of which XLA would work out the rates anew."""
         gas = self.logit, self.log_ratio, self.ionized_helium, self.bare_helium
-        return jnp.concatenate([jnp.stack(gas), self.own])
+        vector = jnp.pad(self.own, (len(gas), 0))
+        for i, value in enumerate(stored(gas)):
+            vector = jnp.where(np.arange(vector.size) == i, value, vector)
+        return vector
 
     def ions(self, helium: Array, primordial: ArrayLike) -> hot.Ions:
         """`primordial` is the share of helium that would be ionized with no source."""
@@ -98,11 +103,12 @@ class HeatedGas(Equations):
 
     def at(self, time: Array) -> Callable[[Vector], Vector]:
         now = self.epochs.at(time)
+        now = now._replace(case_b=jax.lax.stop_gradient(now.case_b))  # free of the cosmology
         factors = _NO_FACTORS if self.factors is None else self.factors.at(time)
         return lambda y: self._change(now, factors, Unknowns.of(y))[0].vector()
 
     def tolerances(self, y: Vector) -> Vector:
-        """They are on ln T_m and ln x_e, and a hundred times wider on the last atoms."""
+        """1 for ln T_m and ln x_e, and a hundred times wider on the last atoms."""
         state = Unknowns.of(y)
         per_electron = jnp.abs(self.helium / state.ions(self.helium, 0.0).electrons)
         atoms = jnp.abs(1 - state.ionized_helium) + FEW_HELIUM_ATOMS
@@ -113,4 +119,4 @@ class HeatedGas(Equations):
             bare_helium=per_electron + 0.01,
             own=jnp.ones_like(state.own),
         )
-        return _TOLERANCE / weights.vector()
+        return 1 / weights.vector()

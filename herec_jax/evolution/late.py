@@ -33,9 +33,17 @@ from .stiff import Course, Steps, Vector, integrate
 from .track import Track, Tracks, track
 
 LONGEST_STEP = 0.004  # in e-folds, at a resolution of 1 or less
-_SPARE_STEPS = 1000  # for where those are too long
-_SMOOTH_STEP, _SMOOTH_SPARE = 0.012, 400
 _TODAY = -1.0  # on the clock, for the usual photons
+
+
+class _Care(NamedTuple):
+    longest: float
+    spare: int  # steps, for where the longest are too long
+    tolerance: float  # of ln x_e and ln T_m, in a step
+
+
+# A user's source may have a spike anywhere. The built-in ones are smooth, and announce a burst.
+_USERS, _BUILT_IN = _Care(LONGEST_STEP, 1000, 2e-4), _Care(3 * LONGEST_STEP, 500, 3e-5)
 
 
 class Late(NamedTuple):
@@ -45,11 +53,9 @@ class Late(NamedTuple):
 
 def fine_steps(cosmology: Cosmology, fineness: Fineness, end: float = _TODAY) -> Steps:
     finer, start = max(fineness.hydrogen_steps, 1.0), float(fineness.hydrogen_clock.time[START - 1])
-    longest, spare = LONGEST_STEP, _SPARE_STEPS
-    if not has_users_source(cosmology):
-        longest, spare = _SMOOTH_STEP, _SMOOTH_SPARE
-    most = int(finer * ((end - start) / longest + spare))
-    return Steps(start=start, end=end, longest=longest / finer, most=most)
+    care = _USERS if has_users_source(cosmology) else _BUILT_IN
+    most = int(finer * ((end - start) / care.longest + care.spare))
+    return Steps(start, end, longest=care.longest / finer, most=most, tolerance=care.tolerance)
 
 
 def between(time: ArrayLike, nodes: np.ndarray, values: Float[Array, "curve node"]) -> Array:

@@ -9,13 +9,15 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
+from herec_kernels import combine, stored
+
 Tree = TypeVar("Tree")
 
 
 class Lookup(eqx.Module, Generic[Tree]):
-    """A pytree of arrays at evenly spaced times, as one matrix of which a step reads four rows."""
+    """A pytree of arrays at evenly spaced times, as one matrix. A step reads four columns."""
 
-    rows: Float[Array, "time column"]
+    values: Float[Array, "curve time"]
     first: float = eqx.field(static=True)
     spacing: float = eqx.field(static=True)
     structure: Any = eqx.field(static=True)
@@ -25,7 +27,7 @@ class Lookup(eqx.Module, Generic[Tree]):
     def of(cls, time: Float[np.ndarray, " time"], values: Tree) -> "Lookup[Tree]":
         leaves, structure = jax.tree.flatten(values)
         return cls(
-            rows=jnp.column_stack(leaves),
+            values=jnp.vstack([leaf.T for leaf in leaves]),
             first=float(time[0]),
             spacing=float(time[1] - time[0]),
             structure=structure,
@@ -35,9 +37,9 @@ class Lookup(eqx.Module, Generic[Tree]):
     def at(self, time: Float[Array, ""]) -> Tree:
         """By the cubic through the nearest four."""
         place = (time - self.first) / self.spacing
-        row = jnp.clip(place.astype(int) - 1, 0, len(self.rows) - 4)
-        a, b, c, d = (place - row - node for node in range(4))
-        weights = jnp.stack([-b * c * d / 6, a * c * d / 2, -a * b * d / 2, a * b * c / 6])
-        values = (weights[:, None] * jax.lax.dynamic_slice_in_dim(self.rows, row, 4)).sum(0)
+        first = jnp.clip(place.astype(int) - 1, 0, self.values.shape[1] - 4)
+        a, b, c, d = (place - first - node for node in range(4))
+        weights = -b * c * d / 6, a * c * d / 2, -a * b * d / 2, a * b * c / 6
+        values = stored(combine(weights, jax.lax.dynamic_slice_in_dim(self.values, first, 4, 1).T))
         parts = jax.lax.split(values, [math.prod(shape) for shape in self.shapes])
         return self.structure.unflatten(map(jnp.reshape, parts, self.shapes))

@@ -7,12 +7,15 @@ from the equations that the values satisfy on those steps, which are evaluated a
 
 from abc import abstractmethod
 from collections.abc import Callable
+from functools import partial, reduce
+from operator import add
 from typing import Any, NamedTuple, TypeVar
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax.custom_derivatives import SymbolicZero
 from jaxtyping import Array, ArrayLike, Bool, Float
 
 from herec_kernels import hermite, push, varying_like
@@ -42,6 +45,7 @@ class Steps(NamedTuple):
     end: ArrayLike
     longest: float
     most: int  # that are tried
+    tolerance: float = 1.0  # times those of the equations
 
 
 class Course(NamedTuple):
@@ -98,13 +102,13 @@ class _Past(NamedTuple):
     step: Float[Array, ""]
 
 
-def _try_step(equations: Equations, longest: float, past: _Past) -> _Past:
+def _try_step(equations: Equations, steps: Steps, past: _Past) -> _Past:
     """The nodes stay as they are if the step was too long."""
     time = past.time[0] + past.step
     rates, ago = equations.at(time), time - past.time
     weights = _differences(ago[:_ORDER])
     expected = past.value[0] + (_lagrange(ago)[:, None] * (past.value - past.value[0])).sum(0)
-    tolerances = equations.tolerances(expected)
+    tolerances = steps.tolerance * equations.tolerances(expected)
 
     def residual(y: Vector) -> tuple[Vector, Vector]:
         miss = (weights[:, None] * (y - past.value[:_ORDER])).sum(0) - rates(y)
@@ -133,7 +137,7 @@ def _try_step(equations: Equations, longest: float, past: _Past) -> _Past:
     return _Past(
         time=jnp.where(is_good, push(past.time, time), past.time),
         value=jnp.where(is_good, push(past.value, y), past.value),
-        step=jnp.minimum(past.step * jnp.where(is_good, growth, growth / 2), longest),
+        step=jnp.minimum(past.step * jnp.where(is_good, growth, growth / 2), steps.longest),
     )
 
 
@@ -143,7 +147,7 @@ def _search(equations: Equations, start: Vector, steps: Steps) -> tuple[Array, V
     def turn(past: _Past, _: None) -> tuple[_Past, Any]:
         new = jax.lax.cond(
             past.time[0] < steps.end,
-            lambda: _try_step(equations, steps.longest, past),
+            lambda: _try_step(equations, steps, past),
             lambda: past,
         )
         return new, (new.time[0], new.value[0], new.time[0] > past.time[0])
@@ -165,44 +169,59 @@ def _before(values: Array, first: Array | np.ndarray) -> Array:
     return jnp.stack([joined[_ORDER - back : -back] for back in range(1, _ORDER + 1)], axis=1)
 
 
+class _Found(NamedTuple):
+    time: Float[Array, " node"]
+    value: Values
+    is_solved: Bool[Array, " node"]
+    weights: Float[Array, "node past"]  # see `_differences`
+
+
+@partial(jax.custom_jvp, nondiff_argnums=(0,))
+def _solution(rates: Callable, inputs: list[Array], start: Vector, found: _Found) -> Values:
+    """The values that were found, as a function of the `start` and of the `inputs` of the rates."""
+    return found.value
+
+
+@partial(_solution.defjvp, symbolic_zeros=True)
+def _solution_jvp(rates: Callable, primals: Any, tangents: Any) -> tuple[Values, Values]:
+    """slope(dy) = jacobian dy + d rates, node by node."""
+    (inputs, start, found), (d_inputs, d_start, _) = primals, tangents
+    value, is_solved = _solution(rates, inputs, start, found), found.is_solved[:, None]
+    is_varied = [not isinstance(d, SymbolicZero) for d in d_inputs]
+    varied, fixed = eqx.partition(inputs, is_varied)
+
+    def everywhere(value: Values, varied: list[Array]) -> Values:
+        inputs = eqx.combine(varied, fixed)
+        each = jax.vmap(lambda time, y: rates(time, y, *inputs))(found.time, value)
+        return jnp.where(is_solved, each, 0.0)
+
+    pushed = jax.jvp(partial(everywhere, value), (varied,), (eqx.filter(d_inputs, is_varied),))[1]
+    jacobians = jax.jacfwd(lambda shift: everywhere(value + shift, varied))(jnp.zeros_like(start))
+    matrices = found.weights.sum(1)[:, None, None] * np.eye(len(start)) - jacobians
+
+    def step(past: Array, node: tuple[Array, Array, Vector]) -> tuple[Array, Vector]:
+        inverse, weights, pushed = node
+        new = (inverse * (pushed + (weights[:, None] * past).sum(0))).sum(1)
+        return push(past, new), new
+
+    d_start = jnp.zeros_like(start) if isinstance(d_start, SymbolicZero) else d_start
+    nodes = jax.vmap(_inverse)(matrices), found.weights, pushed
+    return value, jax.lax.scan(step, varying_like(jnp.stack([d_start] * _ORDER), nodes), nodes)[1]
+
+
 def integrate(equations: Equations, start: Vector, steps: Steps) -> Course:
     """From `start` until `steps.end` is passed, or `steps.most` have been tried."""
     time, found, is_solved = constant(_search(*constant((equations, start, steps))))
     spaced = time + steps.longest * jnp.cumsum(~is_solved)
     ago = spaced[:, None] - _before(spaced, steps.start - _FIRST_STEP * np.arange(_ORDER)[::-1])
     weights = jnp.where(is_solved[:, None], jax.vmap(_differences)(ago), np.eye(_ORDER)[0])
-    no_change = jnp.zeros((_ORDER, len(start)))
-
-    def slopes(change: Values) -> Values:
-        return (weights[..., None] * (change[:, None] - _before(change, no_change))).sum(1)
-
-    def residuals(change: Values) -> Values:
-        rates = jax.vmap(lambda time, y: equations.at(time)(y))(time, start + change)
-        return slopes(change) - jnp.where(is_solved[:, None], rates, 0.0)
-
-    def solve_linear(linear: Callable[[Values], Values], right: Values) -> Values:
-        """Each node depends on itself through a small matrix, and on those before it."""
-
-        def column(unit: Vector) -> Values:
-            everywhere = varying_like(jnp.broadcast_to(unit, right.shape), right)
-            return linear(everywhere) - slopes(everywhere) + weights.sum(1)[:, None] * unit
-
-        inverses = jax.vmap(_inverse)(jax.vmap(column, out_axes=2)(jnp.eye(len(start))))
-
-        def step(past: Array, node: tuple[Array, Array, Vector]) -> tuple[Array, Vector]:
-            inverse, weights, right = node
-            new = (inverse * (right + (weights[:, None] * past).sum(0))).sum(1)
-            return push(past, new), new
-
-        return jax.lax.scan(step, varying_like(no_change, right), (inverses, weights, right))[1]
-
-    change = jax.lax.custom_root(
-        residuals, found - constant(start), lambda _, found: found, solve_linear
-    )
-    slope = slopes(change)
+    rates, inputs = jax.closure_convert(lambda time, y: equations.at(time)(y), time[0], found[0])
+    value = _solution(rates, inputs, start, _Found(time, found, is_solved, weights))
+    rises = value[:, None] - _before(value, jnp.stack([start] * _ORDER))
+    slope = reduce(add, (weights[:, back, None] * rises[:, back] for back in range(_ORDER)))
     return Course(
         time=jnp.append(steps.start, spaced),
-        value=jnp.concatenate([start[None], start + change]),
+        value=jnp.concatenate([start[None], value]),
         slope=jnp.concatenate([slope[:1], slope]),
         reached=time[-1],
     )

@@ -1,5 +1,7 @@
 """Hermite interpolation: local, with a continuous first derivative, or second."""
 
+import math
+
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Float, Int
@@ -19,7 +21,13 @@ def interval(nodes: Float[ArrayLike, " node"], x: Float[Array, "*x"]) -> Int[Arr
             cell = jnp.clip((x - nodes[0]) / step, 0, size - 1).astype(np.uint32)
             first = jnp.asarray(below, np.uint32).at[cell].get(mode="clip")
             return first + (x > jnp.asarray(above).at[cell].get(mode="clip"))
-    return jnp.searchsorted(jnp.asarray(nodes)[1:-1], x, method="scan_unrolled")
+    # Two rounds of comparisons compile much faster than a bisection, and run as fast.
+    inner = jnp.asarray(nodes)[1:-1]
+    width = math.isqrt(inner.size) + 1
+    rows = jnp.pad(inner, (0, width**2 - inner.size), constant_values=np.inf).reshape(width, width)
+    x = jnp.asarray(x)[..., None]
+    row = (rows[:, -1] < x).sum(-1, np.int32)
+    return row * width + (rows.at[row].get(mode="clip") < x).sum(-1, np.int32)
 
 
 def hermite(
