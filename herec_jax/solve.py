@@ -10,6 +10,7 @@ from .checks import checked_evolution
 from .checks.faults import Faults
 from .checks.remedies import until_ok
 from .compilation import compiled, row_by_row
+from .correction.table import Correction
 from .correction.variables import variables
 from .evolution.gas import Gas
 from .plan import Plan
@@ -40,7 +41,7 @@ def solve(cosmology: Cosmology, settings: Settings = Settings()) -> History:
 
 @compiled
 def run(cosmology: Cosmology, plan: Plan, tables: Stages) -> History:
-    """Check the input, solve the gas of each density, and check the result."""
+    """Check the input, solve the gas of each density, correct coarse grids, and check the result."""
     given, (cosmology, ok) = cosmology, validity.sanitize(cosmology)
     zone = partial(_zone, cosmology, plan, tables)
 
@@ -58,6 +59,8 @@ def run(cosmology: Cosmology, plan: Plan, tables: Stages) -> History:
             lambda: jax.vmap(zone)(volume, overdensity),
             lambda: jax.tree.map(lambda x: x.repeat(3, 0), mean_alone()),
         )._replace(volume=volume, overdensity=overdensity)
+    if plan.correction is not None:  # here, where the rows of a batch share one matrix product
+        zones = jax.vmap(partial(_corrected, cosmology, tables.correction))(zones)
     ok &= jnp.stack([jnp.isfinite(leaf).all() for leaf in jax.tree.leaves(zones)]).all()
     return History(cosmology=cosmology, zones=zones, ok=ok & zones.faults.are_small, plan=plan)
 
@@ -65,10 +68,9 @@ def run(cosmology: Cosmology, plan: Plan, tables: Stages) -> History:
 def _zone(
     cosmology: Cosmology, plan: Plan, tables: Stages, volume: Array, overdensity: Array
 ) -> Zone:
-    """Helium, then hydrogen and T_m, and then the correction of coarse grids."""
-    gas = Gas(cosmology, overdensity)
-    solution, faults = checked_evolution(gas, plan, tables)
-    tracks = solution.tracks
-    if plan.correction is not None:
-        tracks = tables.correction.applied(tracks, variables(gas))
-    return Zone.of(tracks, volume, overdensity)._replace(faults=faults)
+    solution, faults = checked_evolution(Gas(cosmology, overdensity), plan, tables)
+    return Zone.of(solution.tracks, volume, overdensity)._replace(faults=faults)
+
+
+def _corrected(cosmology: Cosmology, correction: Correction, zone: Zone) -> Zone:
+    return correction.applied(zone, variables(Gas(cosmology, zone.overdensity)))

@@ -1,16 +1,18 @@
 """The fitted correction of each preset, and the coarse grids that it corrects."""
 
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Float
 
-from ..evolution.track import Track, Tracks
+from ..evolution.track import Track
 from ..tables.fineness import Fineness
 from ..tables.stages import kept
 from .variables import Variables
+
+WithTracks = TypeVar("WithTracks", bound=NamedTuple)  # `Tracks`, or a `Zone`
 
 FOLDER = Path(__file__).parent
 COARSE = {
@@ -65,7 +67,7 @@ class Correction(NamedTuple):
     centres: Float[Array | np.ndarray, "centre variable"]
     weights: Float[ArrayLike, "centre column"]  # each track's values, and then its slopes
 
-    def applied(self, tracks: Tracks, variables: Variables) -> Tracks:
+    def applied(self, tracks: WithTracks, variables: Variables) -> WithTracks:
         changes = gaussians(in_lengths(variables), self.centres) @ self.weights
         corrected, start = {}, 0
         for name in CORRECTED:
