@@ -43,3 +43,4 @@ HE_II_IONIZATION = 54.41776 * KELVIN_PER_EV  # NIST Atomic Spectra Database
 # Two-photon decay rates in 1/s, as CosmoRec and HYREC-2 adopt them.
 H_TWO_PHOTON_RATE = 8.2206
 HE_TWO_PHOTON_RATE = 51.3
+T_FIRAS = 2.7255  # K: the CMB today (Fixsen 2009, arXiv:0911.1955)

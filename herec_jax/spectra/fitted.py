@@ -9,9 +9,10 @@ import numpy as np
 from jaxtyping import Array, ArrayLike, Float
 
 from ..compilation import compiled, is_traced, require_float64
+from ..constants import T_FIRAS
 from ..results.history import History
 from . import limits, splines
-from .result import NAMES, T_FIRAS, Primordial, Spectra, require_known_perturbations
+from .result import NAMES, Primordial, Spectra, require_known_perturbations
 from .table import BUILT_IN, Table, load
 from .variables import Numbers, variables_of
 

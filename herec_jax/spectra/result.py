@@ -8,12 +8,12 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Bool, Float, Int
 
+from ..constants import T_FIRAS
 from ..results.history import History
 from ..universe.source import Source
 
 HIGHEST_ELL = 8501
 NAMES = ("TT", "TE", "EE", "BB", "PP")
-T_FIRAS = 2.7255  # K; Fixsen 2009, arXiv:0911.1955
 
 
 class Primordial(eqx.Module):

@@ -10,7 +10,7 @@ from jax.core import Tracer
 from jaxtyping import Array, ArrayLike
 
 from ..compilation import is_traced
-from ..constants import H_TWO_PHOTON_RATE
+from ..constants import H_TWO_PHOTON_RATE, T_FIRAS
 from ..errors import unknown
 from .efficiency import EfficiencyTable
 from .expansion import HubbleTable
@@ -23,7 +23,7 @@ PARAMETERS = {
     "omega_b": Parameter(0.02237, 0.002, 0.15, "physical baryon density, Omega_b h^2"),
     "omega_cdm": Parameter(0.12, 0.0, 1.0, "physical cold dark matter density, Omega_c h^2"),
     "h": Parameter(0.6736, 0.2, 1.5, "H0 / (100 km/s/Mpc)"),
-    "T_cmb": Parameter(2.7255, 1.5, 4.0, "photon temperature today, K"),
+    "T_cmb": Parameter(T_FIRAS, 1.5, 4.0, "photon temperature today, K"),
     "N_eff": Parameter(3.044, 0.0, 10.0, "effective number of neutrinos, the massive one included"),
     "m_nu": Parameter(0.06, 0.0, 2.0, "mass of the one massive neutrino, eV"),
     "Omega_k": Parameter(0.0, -0.3, 0.3, "curvature"),
