@@ -10,6 +10,7 @@ import shutil
 import zipfile
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from dataclasses import asdict, replace
 from functools import partial
 from pathlib import Path
@@ -25,7 +26,7 @@ from tqdm.auto import tqdm
 from .. import __version__
 from ..analysis.error import estimate_error
 from ..compilation import compiled
-from ..files.angles import Fields, varied
+from ..files.angles import Fields, solved_alone, varied
 from ..files.output import check_writable, whole
 from ..files.tables import Chain, SweepTable
 from ..files.text import is_numeric, to_number
@@ -88,13 +89,25 @@ def _load(path: Path) -> dict[str, np.ndarray] | None:
         return None
 
 
-def _save_block(
-    history: History, extras: dict[str, np.ndarray], rows: np.ndarray, z: np.ndarray, path: Path
-) -> None:
-    history, results = jax.tree.map(lambda values: np.asarray(values)[rows], (history, extras))
-    values = (history.ok, history.x_e(z), history.T_m(z), history.z_star, history.z_drag)
-    results |= dict(zip(_RESULTS, (*values, history.r_drag), strict=True))
-    results[_PEAK] = history.z_visibility_peak
+class _Solved(NamedTuple):
+    rows: History
+    alone: dict[int, History]  # in place of those rows that needed finer steps
+    extras: dict[str, np.ndarray]
+
+
+def _results(history: History, z: np.ndarray) -> dict[str, np.ndarray]:
+    values = history.ok, history.x_e(z), history.T_m(z), history.z_star, history.z_drag
+    values += history.r_drag, history.z_visibility_peak
+    return dict(zip((*_RESULTS, _PEAK), map(np.array, values), strict=True))
+
+
+def _save_block(solved: _Solved, rows: np.ndarray, z: np.ndarray, path: Path) -> None:
+    history, extras = jax.tree.map(lambda x: np.asarray(x)[rows], (solved.rows, solved.extras))
+    results = extras | _results(history, z)
+    for row in solved.alone.keys() & set(rows):
+        with suppress(ValueError):  # an expansion that is too short for r_drag
+            for name, value in _results(solved.alone[row], z).items():
+                results[name][rows == row] = value
     with whole(path) as temporary:
         np.savez(temporary, **results)
 
@@ -153,7 +166,7 @@ def _as_begun(folder: Path, settings: Settings) -> Settings:
 
 
 def _solve_blocks(
-    size: int, solve: Callable[[np.ndarray], tuple[History, dict[str, np.ndarray]]],
+    size: int, solve: Callable[[np.ndarray], _Solved],
     plan: Plan, z: np.ndarray, folder: Path,
 ) -> dict[int, Path]:  # fmt: skip
     """Solve the blocks that `folder` lacks, and return the path of each by its first row."""
@@ -167,10 +180,10 @@ def _solve_blocks(
         for first in range(0, len(missing), together):
             starts = missing[first : first + together]
             index = np.concatenate([np.arange(start, min(start + rows, size)) for start in starts])
-            history, extras = jax.device_get(solve(index))
+            solved = jax.device_get(solve(index))
             for i, start in enumerate(starts):  # every block has one shape, which compiles once
                 own = np.minimum(i * rows + np.arange(min(rows, size)), index.size - 1)
-                _save_block(history, extras, own, z, blocks[start])
+                _save_block(solved, own, z, blocks[start])
             bar.update(index.size)
     return blocks
 
@@ -262,18 +275,22 @@ def sweep(
 
     whole_table = Cosmology(**(vars(base) | table.parameters | {"decays": False}))
 
-    def solve(index: np.ndarray) -> tuple[History, dict[str, np.ndarray]]:
+    def solve(index: np.ndarray) -> _Solved:
         fields, extras = vars(base) | table.parameters | _take(table.parameters, index), {}
         if search:
             extras["h"] = search.find_h(index, partial(_solve_rows, settings))
             fields = search.fields(index, extras["h"])
         fields = {**fields, "decays": whole_table.decays}  # so that all blocks have one method
         history = _solve_rows(settings, fields)
+        alone = solved_alone(fields, history)
         if reionization:
-            history = history.reionized(**{reionization.name: reionization.values[index]})
-        return history, extras | (
-            _errors(settings, fields, np.asarray(history.ok)) if error else {}
-        )
+            name, values = reionization.name, reionization.values[index]
+            history, plain, alone = history.reionized(**{name: values}), alone, {}
+            for row in plain:
+                with suppress(ValueError):
+                    alone[row] = plain[row].reionized(**{name: values[row]})
+        ok = np.asarray(history.ok) | np.isin(np.arange(index.size), list(alone))
+        return _Solved(history, alone, extras | (_errors(settings, fields, ok) if error else {}))
 
     check_writable(output)
     folder = _folder(output, digest)

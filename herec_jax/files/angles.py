@@ -1,6 +1,8 @@
 """The h that gives each code's acoustic scale, for one cosmology or for each row of a chain."""
 
 from collections.abc import Callable, Mapping
+from contextlib import suppress
+from operator import itemgetter
 from typing import Any, NamedTuple
 
 import equinox as eqx
@@ -79,6 +81,25 @@ def _solve_rows(fields: Fields) -> History:
     return each_row(solve, fields)
 
 
+def solved_alone(fields: Fields, rows: History) -> dict[int, History]:
+    """Those of these `rows` that failed for a fault which a direct call can remedy, by number."""
+    found = {}
+    for row in np.flatnonzero(~np.asarray(rows.ok)) if rows.ok.ndim else ():
+        own, faults = jax.tree.map(itemgetter(row), (varied(fields), rows.zones.faults))
+        with suppress(ValueError):
+            cosmology = Cosmology(**{**fields, **own})
+            if faults.large() and (history := solve(cosmology, rows.settings)).ok:
+                found[row] = history
+    return found
+
+
+def _redshifts(epoch: str, fields: Fields, solve_rows: Callable[[Fields], History]) -> np.ndarray:
+    z = np.array(getattr(rows := solve_rows(fields), epoch))
+    for row, history in solved_alone(fields, rows).items():
+        z[row] = getattr(history, epoch)
+    return z
+
+
 def find_h(
     angle: Angle, fields_at: Callable[[Any], Fields],
     solve_rows: Callable[[Fields], History] = _solve_rows,
@@ -95,7 +116,7 @@ def find_h(
 
     with np.errstate(all="ignore"):
         for _ in range(20):
-            z = np.asarray(getattr(solve_rows(fields_at(h)), epoch)) if epoch else None
+            z = _redshifts(epoch, fields_at(h), solve_rows) if epoch else None
             start, now = h, miss(h, z)
             for _ in range(20):
                 if not (abs(now) > 1e-10).any():

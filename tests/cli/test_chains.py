@@ -90,3 +90,19 @@ def test_a_chain_that_release_7c0bb1b_left_unfinished_resumes_as_it_was_begun(na
             assert_array_equal(file[quantity][:256], values)
         assert_allclose(np.diff(file["parameters/Yp"][250:], 2), 0, atol=1e-8)
     assert main(command) == (0 if name == "bbn" else 2)
+
+
+@pytest.mark.slow
+def test_a_row_that_needs_finer_steps_gets_them_alone():
+    log = ["data.parameters['varying_me'] = [1, 0, 9, 1, 1, 'cosmo']"]
+    fixed = {"varying_fundamental_constants": "instantaneous", "h": 0.68, "YHe": 0.245}
+    Path("log.param").write_text("\n".join([*log, f"data.cosmo_arguments.update({fixed})"]))
+    Path("run__1.txt").write_text("1 7 1.02\n1 7 1.2\n")
+    assert main(["sweep", "run__1.txt", "--output", "x.h5", *QUICK]) == 0
+    with h5py.File("x.h5") as file:
+        numbers = {name: values[0] for name, values in file["parameters"].items()}
+        for row, is_corrected in enumerate((True, False)):
+            step = hr.StepConstants(**{name: x[row] for name, x in file["constants"].items()})
+            history = hr.solve(hr.Cosmology(**numbers, constants=step, decays=False), FAST)
+            assert bool(history.plan.correction) == is_corrected
+            assert_allclose(file["x_e"][row], history.x_e(file["z"][:]), rtol=1e-10)
