@@ -41,7 +41,7 @@ def solve(cosmology: Cosmology, settings: Settings = Settings()) -> History:
 
 @compiled
 def run(cosmology: Cosmology, plan: Plan, tables: Stages) -> History:
-    """Check the input, solve the gas of each density, correct coarse grids, and check the result."""
+    """Check the input, solve each density of gas, correct coarse grids, and check the result."""
     given, (cosmology, ok) = cosmology, validity.sanitize(cosmology)
     zone = partial(_zone, cosmology, plan, tables)
 

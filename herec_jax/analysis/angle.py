@@ -61,6 +61,7 @@ def _root(theta: Array, cosmology: Cosmology, line: _Scattering) -> Array:
     return jax.lax.fori_loop(0, 8, improve, (line.h, line.h))[0]
 
 
+@compiled
 def _guess(theta: Array, cosmology: Cosmology) -> Array:
     """Of the trial values that give a universe, that which comes nearest with a typical z_star."""
     z_star = 2973 * background.energy_scale(cosmology, 1100.0) / cosmology.T_cmb
@@ -171,7 +172,8 @@ def h_for_theta_star(
     quick = replace(plan, follows_helium=plan.is_heated or _may_be_early(cosmology))
     h = _h(theta, cosmology, quick, plan.tables(), is_late)
     if not is_traced(h) and jnp.isnan(h):
-        history = solve(cosmology.replace(h=0.68), settings)  # raises if the fault lies elsewhere
+        # This raises if the fault lies elsewhere.
+        history = solve(cosmology.replace(h=_guess(theta, cosmology)), settings)
         if theta < 0.5:  # again, with no short cuts, and on any finer steps that this needed
             h = _h(theta, history.cosmology, history.plan, history.plan.tables(), False)
     if not is_traced(h) and jnp.isnan(h):

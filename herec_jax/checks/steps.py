@@ -16,6 +16,7 @@ from jaxtyping import Array, Float
 from herec_kernels import varying_like
 
 from ..atoms.atom import HELIUM
+from ..evolution.cool import even_in_log_a
 from ..evolution.gas import Epoch, Gas
 from ..evolution.stiff import constant
 from ..evolution.track import Track, Tracks, track
@@ -37,9 +38,11 @@ class _Slip(NamedTuple):
     between: Steps  # the largest error of a curve through the nodes, in each step
 
 
-def _slip(clock: Clock, values: Array, slopes: Array, times: Looks, looks: Looks) -> _Slip:
+def _slip(
+    clock: Clock, taken: Clock, values: Array, slopes: Array, times: Looks, looks: Looks
+) -> _Slip:
     """From its `values` and `slopes` at the nodes, and its true values at other `times`."""
-    implied = track(clock, values).slope / track(clock, jnp.asarray(clock.time)).slope
+    implied = track(taken, values).slope / track(clock, jnp.asarray(clock.time)).slope
     width = np.diff(clock.time)[:, None]
     s, rise = (times - clock.time[:-1, None]) / width, jnp.diff(values)[:, None]
     start, end = width * slopes[:-1, None] - rise, rise - width * slopes[1:, None]
@@ -52,8 +55,7 @@ def _slips(gas: Gas, clock: Clock, epochs: Epoch) -> tuple[_Slip, _Slip]:
 
     The seconds are weighted by a^-1.5, so that a smooth universe has next to no slip.
     """
-    stretch = jnp.log1p(epochs.z)
-    log_a = (stretch - gas.stretch(clock.time)) * epochs.adiabatic - stretch  # on past today
+    log_a, taken = epochs.log_a, even_in_log_a(clock, epochs)
     length = jnp.diff(log_a)[:, None]
     looks = log_a[:-1, None] + length * (np.arange(_LOOKS) + 0.5) / _LOOKS
     z = jnp.expm1(jnp.maximum(-looks, 0.0))
@@ -64,8 +66,8 @@ def _slips(gas: Gas, clock: Clock, epochs: Epoch) -> tuple[_Slip, _Slip]:
     within = seconds[:-1, None] + parts @ (np.tri(_LOOKS).T - np.eye(_LOOKS) / 2)
     rate = jnp.exp(-1.5 * log_a) / epochs.scaled_hubble
     slips = (
-        jax.tree.map(lambda x: x / rate[START:], _slip(clock, seconds, rate, times, within)),
-        _slip(clock, log_a, epochs.adiabatic, times, looks),
+        jax.tree.map(lambda x: x / rate[START:], _slip(clock, taken, seconds, rate, times, within)),
+        _slip(clock, taken, log_a, epochs.adiabatic, times, looks),
     )
     return jax.tree.map(lambda x: jnp.where(log_a[START - 1 : -1] < 0, x, 0.0), slips)
 

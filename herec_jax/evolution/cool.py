@@ -9,8 +9,8 @@ from jax.nn import sigmoid
 from jaxtyping import Array
 
 from ..atoms.tables import classical_slope
-from ..tables.clock import START
-from ..tables.stages import Stages
+from ..tables.clock import START, Clock
+from ..tables.stages import LAST_TRANSFER, Stages
 from . import electrons, levels
 from .balance import Balance, advance_pair, extrapolate
 from .deposit import deposit
@@ -96,11 +96,25 @@ def freeze_out(gas: Gas, epochs: Epoch, before: Pair) -> Pair:
     return march(step, _last_four(before), epochs)
 
 
+def even_in_log_a(clock: Clock, epochs: Epoch) -> Clock:
+    """With the freeze-out's steps as long as makes each span its true ln a.
+
+    That gas follows the expansion and not the clock, whose pace the constants may change within a
+    few of those long steps. If they do not vary, the steps stay as they are.
+    """
+    implied = track(clock, epochs.log_a).slope / track(clock, jnp.asarray(clock.time)).slope
+    factor = jnp.pad(implied / epochs.adiabatic[START - 1 :], (START - 1, 0))
+    return clock._replace(step=clock.step * jnp.where(clock.T > LAST_TRANSFER, 1.0, factor))
+
+
 def evolve_cool(tables: Stages, gas: Gas, helium: Track) -> tuple[Tracks, HydrogenLog]:
-    clock, count = tables.hydrogen.clock, len(tables.hydrogen.stage.transfer.delay)
+    clock, count = tables.fineness.hydrogen_clock, len(tables.hydrogen.stage.transfer.delay)
     epochs = gas.on(clock)._replace(
-        primordial_helium=sigmoid(helium.at(tables.helium.clock.time, clock.time))
+        primordial_helium=sigmoid(helium.at(tables.fineness.helium_clock.time, clock.time))
     )
+    if gas.cosmology.constants is not None:
+        clock = even_in_log_a(clock, epochs)
+        epochs = epochs._replace(dt=clock.step)
     first = epochs.part(np.s_[:START])
     steps = electrons.with_case_b(epochs.part(np.s_[START:]), jnp.asarray(tables.hydrogen.case_b))
     logit = saha_logit(first.log_hydrogen_saha, 1.0, gas.helium * first.primordial_helium)

@@ -33,6 +33,7 @@ class Epoch(NamedTuple):
     time: Nodes
     dt: Nodes  # d time / d node
     z: Nodes
+    log_a: Nodes
     scaled_T: Nodes  # of the photons, K
     scaled_density: Nodes  # of hydrogen nuclei, 1/cm^3
     scaled_hubble: Nodes  # the rate at which the clock runs, 1/s
@@ -122,10 +123,12 @@ class Gas(eqx.Module):
         time = jnp.asarray(clock.time)
         z = eased(stretch := self.stretch(time))
         now = self._epoch(z, time, jnp.asarray(clock.step))
-        dilution = (jnp.exp(stretch) / (1 + z)) ** 3  # on past today, or the last step has a kink
+        beyond = jnp.log1p(z) - stretch  # these go on past today, or the last step has a kink
+        dilution = jnp.exp(-3 * beyond)
         return now._replace(
+            log_a=now.log_a + beyond * now.adiabatic,
             scaled_density=now.scaled_density * dilution,
-            log_hydrogen_saha=now.log_hydrogen_saha - jnp.log(dilution),
+            log_hydrogen_saha=now.log_hydrogen_saha + 3 * beyond,
             power=now.power * dilution,
         )
 
@@ -138,6 +141,7 @@ class Gas(eqx.Module):
             time=time,
             dt=dt,
             z=z,
+            log_a=-jnp.log1p(z),
             scaled_T=T,
             scaled_density=density,
             scaled_hubble=hubble,

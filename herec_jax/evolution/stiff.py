@@ -1,7 +1,7 @@
 """Stiff equations of a few unknowns, by fourth-order backward differences with uneven steps.
 
 The steps have their longest length wherever that is accurate, and shorten elsewhere. The loop that
-finds them has a fixed number of turns, and is never differentiated. Derivatives of every order come
+finds them has a fixed length, and is never differentiated. Derivatives of every order come
 from the equations that the values satisfy on those steps, which are evaluated all at once.
 """
 

@@ -11,7 +11,6 @@ from jaxtyping import Array, ArrayLike, Bool
 
 from ..compilation import is_traced, require_float64
 from ..copies import changed
-from ..tables.clock import COLDEST
 from . import background, clumping
 from .cosmology import PARAMETERS, Cosmology, check_range
 from .efficiency import EfficiencyTable
@@ -87,8 +86,8 @@ def _constants_keep(cosmology: Cosmology) -> dict[str, Bool[Array, " z"]]:
     rise = jnp.diff(jnp.log(energy), prepend=jnp.log(energy[:1])) / _LOG_STRETCH[1]
     rule = f"alpha^2 m_e must change smoothly, no faster than (1 + z)^{_FASTEST_CHANGE:g}"
     rules[rule] = (jnp.abs(rise) <= _FASTEST_CHANGE) & ~(jnp.abs(slope) > _FASTEST_CHANGE)
-    rule = f"alpha^2 m_e today must be below T_cmb / {COLDEST:g} K, where the atoms' tables end"
-    return rules | {rule: (energy * COLDEST < cosmology.T_cmb) | (z > 0)}
+    rule = "alpha^2 m_e today must be below T_cmb / 1 K, near which the atoms' tables end"
+    return rules | {rule: (energy < cosmology.T_cmb) | (z > 0)}
 
 
 def _gives_numbers(function: Callable | None) -> Array | bool:
