@@ -70,12 +70,12 @@ def solved(numbers, settings):
     return np.array([history.x_e(Z), history.T_m(Z)]), float(history.zones.faults.steps.size[0])
 
 
-def survey(count, seed):
+def survey(count, seed, candidates=CANDIDATES):
     """For each candidate, the true error and the fault's size for each feature."""
-    rows = {name: [] for name in CANDIDATES}
+    rows = {name: [] for name in candidates}
     for numbers in features(count, seed):
         exact, doubt = solved(numbers, CONVERGED)
-        for name, settings in CANDIDATES.items() if doubt < 1 else ():
+        for name, settings in candidates.items() if doubt < 1 else ():
             values, size = solved(numbers, settings)
             error = np.nan_to_num(np.abs(values / exact - 1), nan=1.0)
             rows[name].append([error.max(), size, *numbers, Z[error.max(0).argmax()]])

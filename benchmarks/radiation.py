@@ -39,12 +39,14 @@ def cost():
 
 
 def without_partners(settings):
-    """A plan that leaves each softer photon at the centre of its line."""
+    """A emitters that leaves each softer photon at the centre of its line."""
 
-    def fades(plan):
-        return [atom.partners.to_x for atom in (plan.hydrogen, plan.helium, plan.helium_ion)]
+    def fades(emitters):
+        return [
+            atom.partners.to_x for atom in (emitters.hydrogen, emitters.helium, emitters.helium_ion)
+        ]
 
-    return eqx.tree_at(fades, sources.build_plan(settings), replace_fn=jax.numpy.zeros_like)
+    return eqx.tree_at(fades, sources.build_emitters(settings), replace_fn=jax.numpy.zeros_like)
 
 
 def extremes(name, nu, fraction):
@@ -66,7 +68,7 @@ def slopes(nu, theirs, their_slopes):
 
 def compare(folder):
     ours = hr.recombination_radiation(THEIRS)
-    with mock.patch.object(spectrum, "build_plan", without_partners):
+    with mock.patch.object(spectrum, "build_emitters", without_partners):
         centred = hr.recombination_radiation(THEIRS)
     for source in (*SOURCES, None):
         change = ours.intensity(NU, source) - centred.intensity(NU, source)

@@ -19,9 +19,9 @@ from herec_jax import cache
 from herec_jax.cache import folder, keys, programs
 from herec_jax.cli import main
 from herec_jax.compilation import compiled
-from herec_jax.solve import as_arrays
 from herec_jax.tables.fineness import Fineness
 from herec_jax.tables.stages import helium_stage
+from herec_jax.universe.arrays import as_arrays
 
 pytestmark = pytest.mark.filterwarnings("error")
 A, B, C = (letter * 64 for letter in "abc")
@@ -127,12 +127,12 @@ def test_a_program_that_does_not_load_is_replaced(disk):
 
 
 def test_tables_are_read_as_they_were_built(disk, monkeypatch):
-    coarse = Fineness.even(0.4)
+    coarse = Fineness.of(hr.Settings(resolution=0.4))
     built = helium_stage.__wrapped__(hr.Helium(), coarse)
     monkeypatch.setattr("herec_jax.tables.stages.helium_atom", None)
     assert eqx.tree_equal(helium_stage.__wrapped__(hr.Helium(), coarse), built)
     with pytest.raises(TypeError):
-        helium_stage.__wrapped__(hr.Helium(), Fineness.even(0.5))
+        helium_stage.__wrapped__(hr.Helium(), Fineness.of(hr.Settings(resolution=0.5)))
 
 
 @pytest.mark.parametrize(

@@ -1,9 +1,12 @@
 """The forms that each device gets, and the options of the compiler."""
 
+import gc
 import os
 import subprocess
 import sys
+import weakref
 
+import equinox as eqx
 import jax
 import numpy as np
 import pytest
@@ -81,6 +84,28 @@ print(hr.tune_cpu(), jax.device_count(), hr.tune_cpu())
 """
     result = run(code, "--xla_force_host_platform_device_count=3")
     assert result.stdout.split() == ["True", "3", "True"]
+
+
+def test_tuning_says_so_if_xla_has_renamed_the_option_for_loops():
+    code = """
+hr.compilation.OPTIONS[hr._backend_options.NAME] = "xla_cpu_made_up=1000000000"
+print(hr.tune_cpu(), "made_up" in os.environ["XLA_FLAGS"])
+"""
+    result = run(code)
+    assert result.stdout.split() == ["False", "False"]
+    assert "found no option" in result.stderr
+
+
+def test_only_the_latest_programs_are_kept(no_cache):
+    class Static(eqx.Module):
+        marker: object = eqx.field(static=True)
+
+    doubled, alive = compilation.compiled(lambda static, x: 2 * x), weakref.WeakSet()
+    for number in range(40):
+        alive.add(marker := type("Marker", (), {})())
+        assert doubled(Static(marker), np.array(number)) == 2 * number
+    gc.collect()
+    assert len(alive) <= 17
 
 
 def test_tuning_too_late_says_so():

@@ -2,7 +2,9 @@
 
 import ast
 import inspect
+from graphlib import TopologicalSorter
 from importlib import import_module
+from operator import attrgetter
 from pathlib import Path
 
 import pytest
@@ -34,7 +36,7 @@ SIGNATURES = {
     hr.bao_distances: "history z",
     hr.hubble: "cosmology z",
     hr.HubbleTable.__init__: "self z H",
-    hr.Settings.__init__: "self helium hydrogen resolution",
+    hr.Settings.__init__: "self helium hydrogen resolution corrected substeps",
     hr.Helium.__init__: "self shells transfer electron_scattering line_scattering "
     "continuum_absorption two_photon kernel_range",
     hr.Hydrogen.__init__: "self shells transfer electron_scattering quadrupole line_scattering "
@@ -99,12 +101,33 @@ def imports(path):
 
 def test_imports_point_one_way():
     layers = "cli inference interop batch files analysis equations radiation solve results"
-    layers = [*layers.split(), "correction", "evolution", "sources", "universe", "tables", "atoms"]
+    layers = f"{layers} checks plan correction evolution sources universe tables atoms".split()
     for path in (ROOT / "kernels").rglob("*.py"):
         assert "herec_jax" not in set(imports(path))
     for path in (ROOT / "herec_jax").rglob("*.py"):
         if (layer := path.relative_to(ROOT).parts[1].removesuffix(".py")) in layers:
             assert not set(layers[: layers.index(layer)]) & set(imports(path)), path
+
+
+def test_no_modules_import_each_other_in_a_circle():
+    """Not within a function either, nor for a type checker."""
+    paths = {path.with_suffix(""): path for path in (ROOT / "herec_jax").rglob("*.py")}
+    needs = {module: set() for module in paths}
+    for module, path in paths.items():
+        for node in ast.walk(ast.parse(path.read_text())):
+            if isinstance(node, ast.ImportFrom) and node.level:
+                place = path.parents[node.level - 1].joinpath(*(node.module or "").split("."))
+                for name in (alias.name for alias in node.names):
+                    found = (place / name, place / name / "__init__", place, place / "__init__")
+                    needs[module].add(next(module for module in found if module in paths))
+    del needs[ROOT / "herec_jax/__init__"]  # which has the version, before it imports anything
+    assert len(list(TopologicalSorter(needs).static_order())) == len(paths)
+
+
+def test_an_editor_sees_every_number_of_a_cosmology():
+    assert hr.Cosmology().numbers().keys() <= set(
+        inspect.signature(hr.Cosmology.__init__).parameters
+    )
 
 
 @pytest.mark.parametrize("old", MOVED)
@@ -121,7 +144,9 @@ def test_split_modules_and_renamed_classes_import_by_their_released_names():
                 assert inspect.isclass(getattr(import_module(old), kind.__name__))
     for old, names in RENAMED.items():
         for name, today in names.items():
-            assert getattr(import_module(old), name) is getattr(import_module(old), today)
+            assert getattr(import_module(old), name) is (
+                attrgetter(today)(hr if "." in today else import_module(old))
+            )
 
 
 def test_released_kernels_are_there():

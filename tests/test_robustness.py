@@ -7,7 +7,6 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import herec_jax as hr
-from herec_jax.tables.clock import helium_clock, hydrogen_clock
 
 
 @pytest.mark.slow
@@ -29,7 +28,8 @@ def test_without_helium_the_history_is_hydrogen_alone():
 
 
 def test_x_e_and_its_slope_are_continuous_at_every_node(planck):
-    z = np.concatenate([helium_clock(1.0).T, hydrogen_clock(1.0).T]) / 2.7255 - 1
+    grids = planck.plan.fineness
+    z = np.concatenate([grids.helium_clock.T, grids.hydrogen_clock.T]) / 2.7255 - 1
     z = z[z > 0.1]
     sides = [jax.jvp(planck.x_e, (z * (1 + side),), (z,)) for side in (-1e-11, 1e-11)]
     assert_allclose(sides[0][0], sides[1][0], rtol=1e-9)
@@ -46,7 +46,7 @@ def test_types_of_number_neither_recompile_nor_lose_precision(planck, caplog):
     with jax.log_compiles():
         for Yp, N_eff in variants:
             assert hr.solve(hr.Cosmology(Yp=Yp, N_eff=N_eff)).x_e(1100) == expected
-    assert "Compiling jit(solve" not in caplog.text
+    assert "Compiling jit(run" not in caplog.text
 
 
 def test_every_shape_of_redshift(planck):
@@ -89,6 +89,7 @@ def test_float32_mode_is_refused_with_the_fix():
         (lambda: hr.Helium(shells=11), "from 2 to 10"),
         (lambda: hr.Helium(line_scattering="no"), "True or False"),
         (lambda: hr.Hydrogen(electron_scattering="fokker_plank"), "did you mean 'fokker-planck'"),
+        (lambda: hr.Settings(substeps=1.5), "an integer from 1 to 32"),
         (lambda: hr.Settings(resolution=100), "outside 0.4 to 4"),
         (lambda: hr.solve(hr.Cosmology(Yp=[0.2, 0.3])), "use solve_batch"),
         (lambda: hr.solve(hr.Cosmology(h=0.2, omega_cdm=0.6, w0=0, wa=1)), r"H\^2 <= 0"),

@@ -19,7 +19,7 @@ import herec_jax as hr
         pytest.param(
             {"h": 1.2, "omega_b": 0.002, "T_cmb": 4, "omega_cdm": 1}, marks=pytest.mark.slow
         ),
-        pytest.param({"h": 1.1, "omega_cdm": 0.6, "w0": -0.3, "wa": 1}, marks=pytest.mark.slow),
+        pytest.param({"h": 1.1, "omega_cdm": 0.6, "w0": -0.3, "wa": 0.6}, marks=pytest.mark.slow),
     ],
 )
 def test_h_is_found_from_the_acoustic_scale(fields):

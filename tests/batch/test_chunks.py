@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import herec_jax as hr
 from herec_jax.batch import layout
-from herec_jax.solve import tables_for
+from herec_jax.plan import plan_for
 
 FAST, Z = hr.Settings.fast(), np.array([[1900.0, 1100.0], [500.0, 0.0]])
 
@@ -111,7 +111,8 @@ def test_a_gradient_in_chunks_is_the_same_and_its_memory_is_bounded():
 
         return jax.jit(jax.grad(total)).lower(np.zeros(size)).compile()
 
-    Yp, each = np.linspace(0.1, 0.4, 11), layout.row_bytes(tables_for(FAST, False), gradient=True)
+    tables = plan_for(hr.Cosmology(), FAST).tables()
+    Yp, each = np.linspace(0.1, 0.4, 11), layout.row_bytes(tables, gradient=True)
     whole = gradient(11, None)
     assert 0.5 < whole.memory_analysis().temp_size_in_bytes / (11 * each) < 1.1
     assert_allclose(gradient(11, 4 * each)(Yp), whole(Yp), rtol=1e-8)

@@ -1,7 +1,6 @@
 """The fit, on universes that it has not seen."""
 
 import pickle
-from dataclasses import replace
 
 import jax
 import numpy as np
@@ -35,35 +34,38 @@ def test_both_presets_are_near_the_reference_in_x_e_and_T_m():
 
 
 @pytest.mark.parametrize(
-    "fields", [{"m_e_ratio": 1.1}, {"alpha_ratio": 0.95}, {"A_2s1s": 6}, {"p_ann": 3e-27}]
+    "fields",
+    [
+        {"m_e_ratio": 0.6},
+        {"m_e_ratio": 1.1},
+        {"m_e_ratio": 1.4},
+        {"alpha_ratio": 0.95},
+        {"A_2s1s": 6},
+        {"p_ann": 3e-27},
+    ],
 )
 def test_new_physics_is_near_the_reference(fields):
     assert error(hr.Cosmology(**fields), hr.Settings()) < 1.5e-4
 
 
-def test_only_the_presets_are_corrected():
-    assert table.corrected_stages(hr.Settings(hr.Helium(he_ii="transfer"))).correction is not None
-    for other in (PLAIN, hr.Settings(hr.Helium(shells=7)), replace(PLAIN, resolution=0.6)):
-        assert table.preset_of(other) is None
-
-
-def test_a_history_pickled_with_no_fineness_lies_on_the_plain_grids():
+def test_a_history_pickled_with_no_plan_lies_on_the_plain_grids():
     history = hr.solve(hr.Cosmology(), REFERENCE)
     earlier = pickle.loads(pickle.dumps(history))
-    del vars(earlier)["fineness"]
+    vars(earlier)["settings"] = vars(earlier).pop("plan").settings
     assert_allclose(pickle.loads(pickle.dumps(earlier)).x_e(Z), history.x_e(Z))
 
 
 @pytest.mark.slow
-def test_annihilation_too_strong_for_the_coarse_steps_gets_the_plain_ones_or_is_not_ok():
+def test_annihilation_too_strong_for_the_coarse_steps_gets_fine_ones_or_is_not_ok():
     cosmology = hr.Cosmology(omega_b=0.004, omega_cdm=0.5, p_ann=1e-25)
-    assert_allclose(hr.solve(cosmology).x_e(Z), hr.solve(cosmology, PLAIN).x_e(Z), rtol=0)
+    hot = hr.solve(cosmology.replace(sources=hr.sources.HotGas()))
+    assert_allclose(hr.solve(cosmology).x_e(Z), hot.x_e(Z), rtol=0)
     rows = hr.solve_batch(cosmology.replace(p_ann=np.array([1e-27, 1e-25])))
     assert rows.ok.tolist() == [True, False]
 
 
 @pytest.mark.slow
-def test_a_small_fit_takes_off_most_of_the_error():
+def test_a_small_fit_subtracts_most_of_the_error():
     universes = jax.tree.map(lambda x: x[:60], draws(300, seed=3))  # the usual ones
     fineness, settings = table.COARSE["fast"], hr.Settings.fast()
     coarse, converged = (

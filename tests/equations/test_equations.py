@@ -16,8 +16,8 @@ import herec_jax as hr
 Z = np.concatenate([np.arange(2900.0, 600, -10), np.geomspace(600, 50, 30)])
 
 
-def integrate(equations, term=None, **options):
-    times = equations.time(Z)
+def integrate(equations, term=None, z=Z, **options):
+    times = equations.time(z)
     solution = diffrax.diffeqsolve(
         term or equations.term, diffrax.Kvaerno5(), equations.t0, equations.t1, None, equations.y0,
         saveat=diffrax.SaveAt(ts=times), stepsize_controller=diffrax.PIDController(1e-8, 1e-8),
@@ -73,6 +73,18 @@ def test_the_rates_follow_a_state_that_an_added_term_has_moved(planck):
     full = hr.solve(hr.Cosmology(deposition=deposition)).x_e(Z) / planck.x_e(Z) - 1
     assert full.max() > 0.03
     assert_allclose(ours, full, atol=0.05 * full.max())
+
+
+@pytest.mark.slow
+def test_decay_gets_the_equations_of_hot_gas_or_is_refused():
+    cosmology = hr.Cosmology(decay_fraction=1.0, decay_rate=1e-23)
+    with pytest.raises(ValueError, match="makes He III"):
+        hr.rate_equations(cosmology)
+    cosmology, z = cosmology.replace(decay_rate=2e-26), np.array([1100.0, 30, 2])
+    history = hr.solve(cosmology)
+    assert history.T_m(2.0) > 5000
+    found = integrate(hr.rate_equations(cosmology), z=z)
+    assert_allclose(found, (history.x_e(z), history.T_m(z)), rtol=1e-4)
 
 
 def test_bad_and_clumped_cosmologies_are_refused():

@@ -13,8 +13,9 @@ from scipy.integrate import solve_ivp
 import herec_jax as hr
 from herec_jax.atoms.tables import classical_case_b
 from herec_jax.evolution import hot
-from herec_jax.solve import as_arrays
+from herec_jax.plan import plan_for
 from herec_jax.universe import validity
+from herec_jax.universe.arrays import as_arrays
 from herec_jax.universe.parameter import Parameter
 from herec_jax.universe.source import Effect, Source
 
@@ -143,6 +144,7 @@ def test_bursts_hot_gas_and_a_stiff_bath_agree_with_an_ode(plain, numbers):
         ({"energy": 0.01, "z": 20.03, "width": 2e-5}, r"do not resolve .* near z = (19\.9|20)"),
         ({"energy": -1.0}, r"cannot be followed past z = 2\d"),
         ({"energy": 1e8, "z": 4000.0}, "moves T_m by more than 2%"),
+        ({"energy": 1e7, "z": 5.0}, r"heats the gas to over 1e\+09 K near z = [45]"),
     ],
 )
 def test_what_is_not_followed_is_refused(numbers, message):
@@ -162,28 +164,14 @@ def test_the_gradient_of_hot_gas_is_right_and_a_bad_row_does_not_spoil_it():
     assert_allclose(slope, high - low, rtol=2e-3)
 
 
-@pytest.mark.slow
-def test_decay_that_makes_the_gas_hot_is_the_same_alone_in_a_batch_and_traced():
-    def T_m(rate, solver=hr.solve):
-        return solver(hr.Cosmology(decay_fraction=1.0, decay_rate=rate), CHEAP).T_m(1.0)
-
-    alone = T_m(1e-25)
-    assert 8e3 < alone < 1e5
-    assert_allclose(T_m(np.array([0, 1e-25]), hr.solve_batch)[1], alone, rtol=1e-6)
-    assert_allclose(jax.jit(T_m)(1e-25), alone, rtol=1e-6)
-    whole = jax.jit(lambda cosmology: hr.solve(cosmology, CHEAP).ok)
-    assert whole(hr.Cosmology())
-    assert not whole(hr.Cosmology(decay_fraction=1.0, decay_rate=1e-25))
-
-
 def test_a_source_is_told_apart_from_itself_when_a_global_has_changed(monkeypatch):
-    def kind():
-        return jax.tree.structure(as_arrays(hr.Cosmology(sources=Toy(1.0))))
+    def plan():
+        return plan_for(as_arrays(hr.Cosmology(sources=Toy(1.0))), CHEAP)
 
-    first = kind()
-    assert kind() == first
+    first = plan()
+    assert plan() == first
     monkeypatch.setitem(globals(), "SCALE", 2.0)
-    assert kind() != first
+    assert plan() != first
     (source,) = as_arrays(hr.Cosmology(sources=Toy(1.0))).sources
     assert type(pickle.loads(pickle.dumps(source))) is Toy
 

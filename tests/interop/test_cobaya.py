@@ -26,7 +26,7 @@ params:
   thetastar: 0.0104
   ombh2: {prior: {min: 0.02, max: 0.025}, ref: 0.0224, proposal: 0.0003}
   omch2: 0.12
-  m_e_ratio: {prior: {min: 0.7, max: 1.3}, ref: 1.0, proposal: 0.005}
+  m_e_ratio: {prior: {min: 0.5, max: 1.5}, ref: 1.0, proposal: 0.005}
   YHe: 0.245
   H0:
   rdrag:
@@ -43,7 +43,7 @@ def test_our_fields_are_sampled_and_a_point_outside_has_no_posterior(capfd):
     H0, r_drag = chain.logposterior({"ombh2": 0.0224, "m_e_ratio": 1.02}).derived[:2]
     history = hr.solve(hr.Cosmology(omega_b=0.0224, m_e_ratio=1.02, A_2s1s=8.0, h=H0 / 100))
     assert_allclose([r_drag, 0.0104], [history.r_drag, history.theta_star], rtol=5e-5)
-    assert chain.logpost({"ombh2": 0.0224, "m_e_ratio": 1.25}) == -np.inf
+    assert chain.logpost({"ombh2": 0.0224, "m_e_ratio": 1.45}) == -np.inf
     assert np.isfinite(chain.logpost({"ombh2": 0.0224, "m_e_ratio": 1.0}))
 
 

@@ -140,6 +140,12 @@ def test_what_cannot_carry_them_is_refused(results, tmp_path):
 
 
 @pytest.mark.slow
+def test_the_repr_of_our_parameters_runs_and_says_that_it_lacks_the_history():
+    assert eval(repr(camb_params())).H0 == camb_params().H0
+    with pytest.raises(ValueError, match="copy or pickle"):
+        eval(repr(ours.set_params(H0=67.0, **HEAVY)))
+
+
 def test_a_pickle_opens_in_a_new_process(heavy):
     with ours.use_history(heavy):
         params = pickle.dumps(camb.get_background(camb_params()).Params)

@@ -17,9 +17,9 @@ from herec_jax.evolution.transfer.model import Constants, Plasma
 from herec_jax.radiation import ground
 from herec_jax.radiation.grid import Grid
 from herec_jax.radiation.partners import build_partners
-from herec_jax.solve import as_arrays
 from herec_jax.tables.clock import START
 from herec_jax.tables.stages import helium_ion_stage, stages
+from herec_jax.universe.arrays import as_arrays
 
 GRID = Grid.at(1.0)
 X = np.exp(GRID.log_x)
@@ -102,8 +102,8 @@ def test_the_partners_carry_the_energy_that_the_field_does_not_gain():
     Energies are counted from Lyman-alpha's, which takes the number of photons out of the balance.
     """
     case, tables = Case("H I"), stages(hr.Settings(hydrogen=NO_SCATTERING))
-    gas = Gas(as_arrays(hr.Cosmology(Yp=0)), 1.0, False)
-    record = jax.jit(lambda: evolve(tables, gas).hydrogen.record)()
+    gas = Gas(as_arrays(hr.Cosmology(Yp=0)), 1.0)
+    record = jax.jit(lambda: evolve(tables, gas, is_heated=False).hydrogen.record)()
     field, cut, lyman = case.field, ground.cut_cell(case.edges), case.atom.levels[1].energy
     net, energy = ground.net_emission(field, STANDARD, record), field.energies
 

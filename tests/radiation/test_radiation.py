@@ -21,9 +21,9 @@ from herec_jax.evolution.evolve import evolve
 from herec_jax.evolution.gas import Gas
 from herec_jax.radiation import cascade, feedback, ground, medium, sources, spectrum
 from herec_jax.radiation.grid import Grid
-from herec_jax.solve import as_arrays
 from herec_jax.tables.stages import stages
 from herec_jax.universe import background
+from herec_jax.universe.arrays import as_arrays
 
 NU = np.geomspace(0.1, 3000, 700)
 ENERGY = np.exp(emission.STEP * np.arange(emission.BINS))
@@ -41,13 +41,13 @@ def standard():
 
 @pytest.fixture(scope="module")
 def solved():
-    gas = Gas(as_arrays(hr.Cosmology()), 1.0, decays=False)
-    return gas, jax.jit(lambda: evolve(stages(WITH_ION), gas))()
+    gas = Gas(as_arrays(hr.Cosmology()), 1.0)
+    return gas, jax.jit(lambda: evolve(stages(WITH_ION), gas, is_heated=False))()
 
 
 @pytest.fixture(scope="module")
 def around(solved):
-    (gas, solution), times = solved, feedback.feedback_times(sources.build_plan(WITH_ION).grid)
+    (gas, solution), times = solved, feedback.feedback_times(sources.build_emitters(WITH_ION).grid)
     zone = medium.Zone.of(solution.tracks, volume=np.ones(()), overdensity=np.ones(()))
     return medium.foreground(gas, zone, stages(WITH_ION).fineness, times)
 
@@ -101,9 +101,9 @@ def test_h_alpha_holds_the_mirror_image_of_lyman_alphas_emission(standard, solve
         if energy > 0
     )
 
-    plan = sources.build_plan(WITH_ION)
-    without = eqx.tree_at(lambda p: p.hydrogen.partners.to_x, plan, replace_fn=jnp.zeros_like)
-    monkeypatch.setattr(spectrum, "build_plan", lambda settings: without)
+    emitters = sources.build_emitters(WITH_ION)
+    without = eqx.tree_at(lambda p: p.hydrogen.partners.to_x, emitters, replace_fn=jnp.zeros_like)
+    monkeypatch.setattr(spectrum, "build_emitters", lambda settings: without)
     change = standard.per_log_x - hr.recombination_radiation(hr.Cosmology()).per_log_x
     assert_allclose(change[0, near], expected, atol=0.1 * expected.max())
 
@@ -175,10 +175,10 @@ def test_the_spectrum_of_a_current_converges_in_the_highest_shell():
 
 
 def test_each_atom_that_recombines_makes_one_hard_photon(solved):
-    (gas, solution), tables, plan = solved, stages(WITH_ION), sources.build_plan(WITH_ION)
+    (gas, solution), tables, emitters = solved, stages(WITH_ION), sources.build_emitters(WITH_ION)
     for stage, record, cut in (
-        (tables.hydrogen.stage, solution.hydrogen.record, plan.cuts[0]),
-        (tables.helium_ion, solution.helium_ion.record, plan.cuts[1]),
+        (tables.hydrogen.stage, solution.hydrogen.record, emitters.cuts[0]),
+        (tables.helium_ion, solution.helium_ion.record, emitters.cuts[1]),
     ):
         rates = ground.hydrogenic_rates(stage.transfer, cut, gas.constants(0.0), record)
         photons = stage.clock.step[5:] @ rates[:, : cut + 1].sum(1)
@@ -186,14 +186,14 @@ def test_each_atom_that_recombines_makes_one_hard_photon(solved):
 
 
 def test_feedback_gives_back_each_hard_photon_and_leaves_a_blackbody_alone(around):
-    plan = sources.build_plan(WITH_ION)
-    hard = np.zeros(plan.absorbers[0].depth.shape)
+    emitters = sources.build_emitters(WITH_ION)
+    hard = np.zeros(emitters.absorbers[0].depth.shape)
     hard[40, -5] = 1
-    again = feedback.reprocess(plan.grid, plan.absorbers, around, hard, 0 * hard)
+    again = feedback.reprocess(emitters.grid, emitters.absorbers, around, hard, 0 * hard)
     assert_allclose((again.emitted + again.untouched).sum(), 1, rtol=1e-6)
     assert again.untouched.sum() < 0.01 < again.helium.sum()
 
-    absorber = plan.absorbers[1]
+    absorber = emitters.absorbers[1]
     absorbed, _, voltages = absorber.answers(around, around.state.x_HII)
     wien = absorbed * absorber.blackbody / around.scaled_density[:, None]
     assert_allclose(np.einsum("tab,tb->ta", voltages, wien @ absorber.channel), 1, rtol=1e-6)
@@ -202,14 +202,16 @@ def test_feedback_gives_back_each_hard_photon_and_leaves_a_blackbody_alone(aroun
 @pytest.mark.slow
 def test_feedback_matches_a_solve_of_every_level(solved, around):
     """That solve's 16 shells give 2% fewer decays of He I than 24 do, and it has not converged."""
-    (gas, solution), plan = solved, sources.build_plan(WITH_ION)
+    (gas, solution), emitters = solved, sources.build_emitters(WITH_ION)
     field, record = stages(WITH_ION).helium_ion.transfer, solution.helium_ion.record
-    rates = gas.helium * ground.hydrogenic_rates(field, plan.cuts[1], gas.constants(0.0), record)
-    hard = np.asarray(plan.helium_ion.hard(rates))
+    rates = gas.helium * ground.hydrogenic_rates(
+        field, emitters.cuts[1], gas.constants(0.0), record
+    )
+    hard = np.asarray(emitters.helium_ion.hard(rates))
     calm = jax.tree.map(np.asarray, around._replace(scattering=0 * around.scattering))
 
-    ours = feedback.reprocess(plan.grid, plan.absorbers, calm, hard, 0 * hard)
-    _, helium, hydrogen, _ = every_level.reprocess(plan.grid, calm, hard, shells=16, refine=3)
+    ours = feedback.reprocess(emitters.grid, emitters.absorbers, calm, hard, 0 * hard)
+    _, helium, hydrogen, _ = every_level.reprocess(emitters.grid, calm, hard, shells=16, refine=3)
     for found, every, total in ((ours.helium, helium, 0.1), (ours.hydrogen, hydrogen, 0.05)):
         assert_allclose(found[:, 0].sum(), every[:, 0].sum() / 3, rtol=0.02)
         assert_allclose(found.sum(), every[:, :-1].sum() / 3, rtol=total)

@@ -1,7 +1,5 @@
 """Whole histories. Quoted values were computed with CosmoRec 2.0.3b and HYREC-2 in FULL mode."""
 
-from dataclasses import replace
-
 import camb
 import jax
 import numpy as np
@@ -110,7 +108,7 @@ def test_settings_keep_their_promises_and_converge_at_second_order():
     reference = x_e(hr.Settings.reference())
     assert_allclose(x_e(hr.Settings()), reference, rtol=5e-5)
     assert_allclose(x_e(hr.Settings.fast()), reference, rtol=3e-4)
-    coarse, middle, fine = (x_e(replace(hr.Settings(), resolution=r)) for r in (0.5, 1, 2))
+    coarse, middle, fine = (x_e(hr.Settings(resolution=r, corrected=False)) for r in (0.5, 1, 2))
     assert abs(coarse / middle - 1).max() > 3.5 * abs(middle / fine - 1).max()
 
 

@@ -26,8 +26,14 @@ def history_with(*active, p_ann=0.0):
 
 
 def test_idle_sources_leave_the_standard_history():
-    idle, standard = history_with(), hr.solve(hr.Cosmology(m_nu=0.0))
-    assert_allclose([idle.x_e(Z), idle.T_m(Z)], [standard.x_e(Z), standard.T_m(Z)], rtol=1e-3)
+    idle, z = history_with(), np.expm1(np.linspace(0, 9, 1000))
+    plain = hr.solve(hr.Cosmology(m_nu=0.0), hr.Settings(corrected=False))
+    assert_allclose([idle.x_e(z), idle.T_m(z)], [plain.x_e(z), plain.T_m(z)], rtol=5e-5)
+
+
+def test_black_holes_that_make_the_gas_relativistic_are_refused():
+    with pytest.raises(ValueError, match="rates do not hold"):
+        history_with(sources.EvaporatingBlackHoles(0.182, 3e14))
 
 
 @pytest.mark.parametrize(

@@ -160,6 +160,11 @@ def test_tables_of_efficiency_scale_the_injection():
         ({"constants": lambda z: z}, "must return two numbers"),
         ({"constants": lambda z: (1.0, jnp.where(z > 50, 1.05, 1.0))}, "must change smoothly"),
         ({"constants": hr.PowerLawConstants(alpha=0.1)}, "within 0.9 to 1.1"),
+        ({"constants": hr.PowerLawConstants(m_e=0.2)}, "m_e_ratio must be within 0.6 to 1.4$"),
+        (
+            {"constants": hr.PowerLawConstants(-0.04, -0.08)},
+            "z = 0: alpha.2 m_e today must be below",
+        ),
         ({"neutrinos": [0.1, -1]}, "masses: -1 is outside"),
         ({"neutrinos": [0.1] * 4}, "N_eff includes them"),
         ({"decay_fraction": 2}, "decay_fraction = 2 is outside"),

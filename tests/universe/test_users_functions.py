@@ -1,5 +1,6 @@
 """Functions that refer to other things, and JAX's and Equinox's habits."""
 
+import gc
 import pickle
 from functools import partial
 
@@ -11,6 +12,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 import herec_jax as hr
+from herec_jax.sources import naming
+from herec_jax.universe.arrays import as_arrays
 
 C = hr.Cosmology
 CHEAP = hr.Settings(
@@ -63,6 +66,66 @@ def test_an_array_that_changes_in_place_is_seen_and_the_history_pickles(monkeypa
     assert_allclose(first.hubble(9.0), standard(9.0))
     history = solve(expansion=Faster(1.1)).perturbed(partial(bump, 0.1))
     assert pickle.loads(pickle.dumps(history)).r_drag == history.r_drag
+
+
+@pytest.mark.parametrize(
+    ("field", "kind", "arguments"),
+    [
+        ("constants", hr.PowerLawConstants, ()),
+        ("constants", hr.StepConstants, ()),
+        ("expansion", hr.HubbleTable, (np.arange(9.0), np.ones(9))),
+    ],
+)
+def test_a_subclass_of_our_own_model_is_read_anew(monkeypatch, field, kind, arguments):
+    class Boosted(kind):
+        def __call__(self, z):
+            return jax.tree.map(lambda x: BOOST[0] * x, super().__call__(z))
+
+    cosmology = C(**{field: Boosted(*arguments)})
+    first = as_arrays(cosmology)
+    monkeypatch.setitem(globals(), "BOOST", np.array([1.01]))
+    values = [np.ravel(getattr(c, field)(3.0))[0] for c in (first, as_arrays(cosmology))]
+    assert_allclose(values, [1, 1.01])
+
+
+def test_a_new_number_in_a_closure_is_used_and_needs_no_new_program():
+    def read(boost):
+        return as_arrays(C(expansion=lambda z: boost * standard(z)))
+
+    first, second = read(1.1), read(1.2)
+    assert jax.tree.structure(first) == jax.tree.structure(second)
+    hubble = jax.jit(hr.hubble)
+    assert_allclose([hubble(c, 9.0) / standard(9.0) for c in (first, second)], [1.1, 1.2])
+
+
+def test_a_static_field_shows_as_it_was_given():
+    class Fixed(eqx.Module):
+        boost: float = eqx.field(static=True)
+
+        def __call__(self, z):
+            return self.boost * standard(z)
+
+    same = jax.jit(lambda cosmology: cosmology)
+    assert [same(as_arrays(C(expansion=Fixed(x)))).expansion.boost for x in (1.1, 1.2)] == [
+        1.1,
+        1.2,
+    ]
+
+
+def test_solves_leave_no_cosmology_behind():
+    def alive():
+        gc.collect()
+        return sum(issubclass(type(x), C | hr.sources.Source) for x in gc.get_objects())
+
+    def work():
+        solve(expansion=Faster(1.2))
+        naming.replaced(as_arrays(C(sources=hr.sources.MagneticFields())), {"Yp": 0.3})
+
+    work()
+    before = alive()
+    for _ in range(20):
+        work()
+    assert alive() <= before
 
 
 def test_other_kinds_of_function_are_never_stale(planck):
