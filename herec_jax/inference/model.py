@@ -23,7 +23,7 @@ from .data.catalogue import gather, remarks
 from .data.cobaya_files import Packages
 from .data.large_scales import POLARIZATION
 from .data.supernovae import MAGNITUDE
-from .parameters import DEFAULT_PRIORS, SET_BY_STANDARD, STANDARD, USUAL, Point
+from .parameters import DEFAULT_PRIORS, SET_BY_STANDARD, STANDARD, STANDARD_NAMES, Point
 from .posterior import Posterior
 from .priors import Names, Priors, each, is_flat, without
 from .sampler import checks, peaks
@@ -118,7 +118,7 @@ class Model(Theory):
         self._check_partners()
         self._drop_unread(chosen)
         self._settle_tau(chosen.get("tau"))
-        self.own = [name for name in chosen if name not in {*USUAL, *self._nuisance}]
+        self.own = [name for name in chosen if name not in {*STANDARD_NAMES, *self._nuisance}]
 
     def _check_names(self, free: Mapping[str, Any]) -> None:
         given = {*free, *self.fixed}
@@ -260,7 +260,7 @@ class Model(Theory):
     @property
     def _priors(self) -> Priors:
         counted = [n for key, p in self.priors.items() for n in each(key) if not is_flat(p)]
-        return Priors(self.priors, {*USUAL, *self._nuisance}.intersection(counted))
+        return Priors(self.priors, {*STANDARD_NAMES, *self._nuisance}.intersection(counted))
 
     @property
     def start(self) -> dict[str, float]:

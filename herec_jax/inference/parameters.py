@@ -50,7 +50,7 @@ BUMP = dict(zip(_BUMP, ("shift", "amplitude", "z", "width"), strict=True))  # wi
 STANDARD: dict[str, Distribution] = {
     name: Uniform(low, high) for name, (low, _, high) in _STANDARD.items()
 }
-USUAL = {*STANDARD, "H0"}  # with either way to set h
+STANDARD_NAMES = {*STANDARD, "H0"}  # with either way to set h
 PRIORS: dict[str, Distribution] = {
     name: (LogUniform if name.endswith("_mass") else Uniform)(
         *_RANGES.get(name, (parameter.low, parameter.high))

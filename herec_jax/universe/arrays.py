@@ -1,5 +1,7 @@
 """A cosmology in the form in which it enters a compiled program."""
 
+from collections.abc import Callable
+
 import jax
 import numpy as np
 from jax.core import Tracer
@@ -18,6 +20,11 @@ def _as_array(number: object, *_: object) -> object:
     return np.asarray(number, np.float64)
 
 
+def _is_ours(model: Callable) -> bool:
+    """A subclass with a `__call__` of its own is not, since that may read anything."""
+    return any(type(model).__call__ is kind.__call__ for kind in OWN_MODELS)
+
+
 def as_arrays(cosmology: Cosmology) -> Cosmology:
     """Every number as a plain float64 array, so that its Python type never forces a compile, and
     every function of the user's as it is now.
@@ -30,7 +37,7 @@ def as_arrays(cosmology: Cosmology) -> Cosmology:
         model = getattr(cosmology, name)
         if name == "sources":
             model = model and tuple(with_numbers(source, _as_array) for source in model)
-        elif callable(model) and type(model) not in OWN_MODELS:
+        elif callable(model) and not _is_ours(model):
             model = snapshot(name, model)
         fields[name] = jax.tree.map(lambda x: _as_array(x) if isinstance(x, float) else x, model)
     # `equinox.tree_at` and `pickle` set numbers without the constructor.

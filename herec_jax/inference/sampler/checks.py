@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 from numpyro.distributions import LogUniform
 
-from ..parameters import USUAL, is_physical_limit
+from ..parameters import STANDARD_NAMES, is_physical_limit
 from ..posterior import Posterior, share_near
 from ..priors import Priors, is_flat
 from .descent import Minimum
@@ -30,7 +30,7 @@ def of_priors(priors: Priors, posterior: Posterior) -> Iterator[str]:
                 f"the prior of {name} cuts its posterior at {' and '.join(cuts)}, so the result "
                 "is partly the prior's: widen it, or add data"
             )
-        is_nuisance = name == "tau" or name not in USUAL
+        is_nuisance = name == "tau" or name not in STANDARD_NAMES
         if is_flat(prior) or (is_nuisance and name in priors.counted):
             continue
         if draws.std() > 0.75 * priors.width[i]:
