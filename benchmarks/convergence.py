@@ -41,6 +41,7 @@ CONSTANTS = {"alpha_ratio": (0.94, 1.06), "m_e_ratio": (0.85, 1.15), "A_2s1s": (
 RANGES = {
     "usual": USUAL,
     "varied constants and T_cmb": NEAR | CONSTANTS | {"T_cmb": (2.4, 3.0)},
+    "the whole range of m_e": NEAR | {"m_e_ratio": (0.6, 1.4)},
     "annihilation": NEAR | {"p_ann": (0, 3e-27)},
     "decay": NEAR | {"decay_fraction": (1, 1), "decay_rate": (0, 1e-25)},
     "clumping": NEAR | {"clumping": (0, 2)},

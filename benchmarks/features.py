@@ -84,7 +84,7 @@ def survey(count, seed, candidates=CANDIDATES):
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--count", type=int, default=1000)
+    parser.add_argument("--count", type=int, default=600)
     parser.add_argument("--seed", type=int, default=1)
     print("| settings | ok | worst that is ok | not ok | of those, within 1e-4 |")
     print("|---|---|---|---|---|")

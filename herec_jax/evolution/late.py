@@ -40,10 +40,12 @@ class _Care(NamedTuple):
     longest: float
     spare: int  # steps, for where the longest are too long
     tolerance: float  # of ln x_e and ln T_m, in a step
+    doubled_after: float = np.inf
 
 
 # A user's source may have a spike anywhere. The built-in ones are smooth, and announce a burst.
-_USERS, _BUILT_IN = _Care(LONGEST_STEP, 1000, 2e-4), _Care(3 * LONGEST_STEP, 500, 3e-5)
+_USERS = _Care(LONGEST_STEP, spare=1000, tolerance=2e-4)
+_BUILT_IN = _Care(0.01, spare=300, tolerance=1.5e-5, doubled_after=-np.log(1200.0))
 
 
 class Late(NamedTuple):
@@ -55,7 +57,7 @@ def fine_steps(cosmology: Cosmology, fineness: Fineness, end: float = _TODAY) ->
     finer, start = max(fineness.hydrogen_steps, 1.0), float(fineness.hydrogen_clock.time[START - 1])
     care = _USERS if has_users_source(cosmology) else _BUILT_IN
     most = int(finer * ((end - start) / care.longest + care.spare))
-    return Steps(start, end, longest=care.longest / finer, most=most, tolerance=care.tolerance)
+    return Steps(start, end, care.longest / finer, most, care.tolerance, care.doubled_after)
 
 
 def between(time: ArrayLike, nodes: np.ndarray, values: Float[Array, "curve node"]) -> Array:

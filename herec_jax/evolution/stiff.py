@@ -46,6 +46,7 @@ class Steps(NamedTuple):
     longest: float
     most: int  # that are tried
     tolerance: float = 1.0  # times those of the equations
+    doubled_after: float = np.inf  # the time about which `longest` goes over to twice that
 
 
 class Course(NamedTuple):
@@ -134,10 +135,11 @@ def _try_step(equations: Equations, steps: Steps, past: _Past) -> _Past:
     error = jnp.where(jnp.isnan(errors), jnp.inf, errors).max()
     growth = jnp.clip(error ** (-1 / (_ORDER + 1)), 0.2, _MOST_GROWTH)
     is_good = error < _REJECTED
+    longest = steps.longest * (1 + jax.nn.sigmoid(8 * (time - steps.doubled_after)))
     return _Past(
         time=jnp.where(is_good, push(past.time, time), past.time),
         value=jnp.where(is_good, push(past.value, y), past.value),
-        step=jnp.minimum(past.step * jnp.where(is_good, growth, growth / 2), steps.longest),
+        step=jnp.minimum(past.step * jnp.where(is_good, growth, growth / 2), longest),
     )
 
 

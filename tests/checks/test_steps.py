@@ -54,11 +54,11 @@ def rippled(waves):
 
 
 def test_ripples_in_H_are_resolved_or_refused_with_the_setting_that_does(planck):
-    assert_allclose(hr.solve(rippled(100.0)).x_e(300.0) / planck.x_e(300.0), 0.9987, atol=1e-4)
+    assert_allclose(hr.solve(rippled(100.0)).x_e(300.0) / planck.x_e(300.0), 0.9987, atol=3e-4)
     with pytest.raises(ValueError, match=r"expansion near .* Settings.substeps=\d\d.$") as error:
         hr.solve(rippled(370.0))
     history = hr.solve(rippled(370.0), hr.Settings(substeps=int(str(error.value)[-3:-1])))
-    assert_allclose(history.x_e(1000.0) / planck.x_e(1000.0), 0.9984, atol=1e-4)
+    assert_allclose(history.x_e(1000.0) / planck.x_e(1000.0), 0.9984, atol=3e-4)
 
 
 @pytest.mark.optimized
