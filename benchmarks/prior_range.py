@@ -43,9 +43,10 @@ def _checks(rows):
         def summary(numbers):
             history = hr.solve(hr.Cosmology(**numbers))
             x_e, T_m = history.x_e(Z), history.T_m(Z)
-            return jnp.log(x_e).sum() + jnp.log(T_m).sum(), (history.ok, x_e)
+            is_mild = history.zones.faults.annihilation.size.max() < 1
+            return jnp.log(x_e).sum() + jnp.log(T_m).sum(), (history.ok, x_e, is_mild)
 
-        slopes, (ok, x_e) = jax.grad(summary, has_aux=True)(numbers)
+        slopes, (ok, x_e, is_mild) = jax.grad(summary, has_aux=True)(numbers)
         helium = numbers["Yp"] / (3.97153 * (1 - numbers["Yp"]))
         exists = (hr.hubble(hr.Cosmology(**numbers), np.geomspace(1e-3, 1e4, 500)) > 0).all()
         checks = {
@@ -54,7 +55,8 @@ def _checks(rows):
             "bounded": ((x_e > 0) & (x_e <= (1 + 2 * helium) * (1 + 1e-14))).all(),
             "falling": (jnp.diff(x_e) <= 1e-14).all() | (numbers["p_ann"] > 0),
         }
-        # A universe that bounces must be refused instead.
+        # A universe that bounces must be refused instead, as must the strongest annihilation.
+        exists &= is_mild | (numbers["p_ann"] < 3e-28)
         return {name: jnp.where(exists, passed, ~ok) for name, passed in checks.items()}
 
     return jax.vmap(row)(rows)

@@ -12,11 +12,12 @@ from .steps import unresolved
 
 def checked_evolution(gas: Gas, plan: Plan, tables: Stages) -> tuple[Solution, Faults]:
     """The gas of one density, solved as the plan says, and the faults of that."""
-    annihilation = None
+    annihilation, faults = None, Faults()
     if not plan.is_heated:
         gas, annihilation = with_bearable_annihilation(gas, plan)
     solution = evolve(tables, gas, plan.is_heated, plan.follows_helium)
-    faults = source_faults(solution.late, solution.hydrogen, gas) if solution.late else Faults()
+    if solution.late is not None:
+        faults = source_faults(solution.late, solution.hydrogen, gas, plan.fineness)
     return solution, faults._replace(
         annihilation=annihilation,
         expansion=strange_expansion(gas, plan),

@@ -16,6 +16,7 @@ from ..evolution.hydrogen import HydrogenLog
 from ..evolution.late import Late
 from ..evolution.stiff import constant
 from ..tables.clock import Clock
+from ..tables.fineness import Fineness
 from ..universe.injection import Sources, has_users_source
 from ..universe.source import is_built_in
 from .faults import Fault, Faults, worst
@@ -24,7 +25,7 @@ HOTTEST = 1e9  # K
 _LOOKS, _ENDS = 32, (np.s_[:-1], np.s_[1:])  # at the sources in each step
 _MOST_MISSED = 0.01  # of the gas's heat or electrons
 _ROUNDEST_PEAK = 0.1  # of a feature that the steps resolve, over the sum of a step's ends
-_MOST_DOUBT = 0.01
+_MOST_DOUBT = 0.003  # at a resolution of 1 or more; with no source it is up to a third of that
 _EARLY = -np.log(5800.0) - np.arange(0, 2, 0.004)  # times before hydrogen's clock
 _MOST_EARLY = 0.02  # of T_m
 
@@ -59,7 +60,7 @@ def _spike(late: Late) -> Fault:
     return worst(jnp.nan_to_num(jnp.maximum(missed, is_lone), nan=1.0).max(0), after.z)
 
 
-def _transfer(log: HydrogenLog) -> Fault:
+def _transfer(log: HydrogenLog, fineness: Fineness) -> Fault:
     """Roughly, the relative error of x_e if each factor is wrong by its second difference."""
     now, x = log.epochs, sigmoid(log.logit)
     flows = jax.tree.map(lambda flow: flow * now.dt / now.scaled_hubble, peebles.flows(log))
@@ -68,7 +69,8 @@ def _transfer(log: HydrogenLog) -> Fault:
     ionizing = flows.photoionization + flows.excitation + direct
     restoring = 2 * flows.recombination + ionizing * jnp.exp(log.logit)
     missed = (jnp.pad(bends, ((0, 0), (1, 1))) * jnp.abs(jnp.stack(flows))).sum(0)
-    return worst(missed / (x + jnp.abs(restoring)) / _MOST_DOUBT, now.z)
+    most = _MOST_DOUBT / min(fineness.hydrogen_steps, 1.0) ** 2
+    return worst(missed / (x + jnp.abs(restoring)) / most, now.z)
 
 
 def _early(late: Late, gas: Gas) -> Fault:
@@ -91,7 +93,7 @@ def _early(late: Late, gas: Gas) -> Fault:
     return worst(jnp.nan_to_num(jnp.abs(shift)) / _MOST_EARLY, epochs.z)
 
 
-def source_faults(late: Late, log: HydrogenLog, gas: Gas) -> Faults:
+def source_faults(late: Late, log: HydrogenLog, gas: Gas, fineness: Fineness) -> Faults:
     late, log, gas = constant((late, log, gas))
     course, today = late.course, gas.time(0.0)
     log_T = Unknowns.of(course.value).log_ratio - jnp.minimum(course.time, course.reached)
@@ -100,6 +102,6 @@ def source_faults(late: Late, log: HydrogenLog, gas: Gas) -> Faults:
         unfinished=Fault(size=(course.reached < today).astype(float), z=last),
         spike=_spike(late) if has_users_source(gas.cosmology) else None,
         early=_early(late, gas),
-        transfer=_transfer(log),
+        transfer=_transfer(log, fineness),
         too_hot=Fault(size=jnp.exp(log_T.max()) / HOTTEST, z=hottest),
     )
