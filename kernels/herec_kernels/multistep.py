@@ -14,7 +14,7 @@ from .forms import by_device
 
 
 def combine(
-    weights: Sequence[float] | Array, past: Float[Array, " past *shape"]
+    weights: Sequence[float | Array] | Array, past: Float[Array, " past *shape"]
 ) -> Float[Array, "*shape"]:
     """The weighted sum of the newest values, in an array whose first axis runs back in time."""
     return reduce(add, (weight * past[i] for i, weight in enumerate(weights)))
