@@ -3,6 +3,7 @@
 import gc
 import json
 import os
+import re
 import subprocess
 import sys
 import warnings
@@ -69,14 +70,23 @@ def supported(options: dict[str, Any]) -> dict[str, Any]:
     return options if known(options) else {k: v for k, v in options.items() if known({k: v})}
 
 
-def effective(options: dict[str, Any]) -> dict[str, Any]:
-    """Those that are `supported`. XLA takes any key for its backend, so that is tried on a loop."""
-    options = supported(options)
+def _compiles_loops_whole(entries: str) -> bool:
     loop = jax.jit(lambda x: jax.lax.fori_loop(0, 9, lambda i, x: i * jnp.sin(x), x))
-    # So large a loop is not compiled whole unless that is asked for.
-    text = loop.lower(jax.ShapeDtypeStruct((10**6,), float)).compile(options).as_text() or ""
-    is_whole = "small_call" in text
-    return {k: v for k, v in options.items() if is_whole or k != _backend_options.NAME}
+    program = loop.lower(jax.ShapeDtypeStruct((999,), float)).compile(
+        {_backend_options.NAME: entries}
+    )
+    return "small_call" in (program.as_text() or "")
+
+
+def effective(options: dict[str, Any]) -> dict[str, Any]:
+    """Those that are `supported`. XLA takes any key for its backend, and some versions compile
+    loops whole unasked, so that option counts only if its value decides what happens to a loop.
+    """
+    options = supported(options)
+    if (entries := options.get(_backend_options.NAME)) is None:
+        return options
+    on, off = map(_compiles_loops_whole, (entries, re.sub(r"=\d+", "=0", entries)))
+    return {k: v for k, v in options.items() if (on and not off) or k != _backend_options.NAME}
 
 
 @cache
