@@ -18,7 +18,6 @@ from herec_kernels import Ring
 
 # Fourth-order backward differences: the new value's weight, and those of the four before it.
 NEW, PAST = 25 / 12, (4.0, -3.0, 4 / 3, -1 / 4)
-BDF4 = (NEW, *PAST)
 _EXTRAPOLATION = (4.0, -6.0, 4.0, -1.0)
 
 

@@ -4,7 +4,7 @@ A function may read globals, a closure or a mutable object. Were it handed to `j
 later call would be answered from the values that those had at the first, and a gradient with
 respect to one of them would not be seen. So each call of ours traces it afresh, and goes on with
 the operations and numbers that it found. Equal operations share a compilation.
-`equinox.filter_closure_convert` finds the same, but no two of its traces are equal.
+`equinox.filter_closure_convert` will not do: its result follows later changes of a global.
 """
 
 import hashlib

@@ -75,7 +75,7 @@ def _constants_keep(cosmology: Cosmology) -> dict[str, Bool[Array, " z"]]:
         raise ValueError("constants(z) must return two numbers, alpha_ratio and m_e_ratio")
     z, rules = np.expm1(_LOG_STRETCH), {}
     (alpha, m_e), (d_alpha, d_m_e) = jax.jvp(
-        partial(background.constants, jax.lax.stop_gradient(cosmology)), (z,), (1 + z,)
+        partial(background.constants, cosmology), (z,), (1 + z,)
     )
     for name, ratio in (("alpha_ratio", alpha), ("m_e_ratio", m_e)):
         limits = PARAMETERS[name]
