@@ -69,20 +69,20 @@ class Gas(eqx.Module):
         energy = background.energy_scale(self.cosmology, z)
         return jnp.log(energy / self.cosmology.T_cmb) - jnp.log1p(z)
 
-    def stretch(self, time: ArrayLike) -> Array:
+    def _stretch(self, time: ArrayLike) -> Array:
         """ln(1 + z), which goes on past today."""
         if self.cosmology.constants is None:
             return self.time(0.0) - time
 
         def again(u: Array) -> Array:
-            energy = background.energy_scale(self.cosmology, eased(u))
+            energy = background.energy_scale(self.cosmology, _eased(u))
             return jnp.log(energy / self.cosmology.T_cmb) - time
 
         near = jax.lax.fori_loop(0, 20, lambda _, u: again(u), self.time(0.0) - time)
         return newton(lambda u: again(u) - u, near, iterations=2)
 
     def redshift(self, time: ArrayLike) -> Array:
-        return eased(self.stretch(time))
+        return _eased(self._stretch(time))
 
     def constants(self, z: ArrayLike, two_photon: ArrayLike = 1.0) -> Constants:
         """Single numbers, unless they vary."""
@@ -121,7 +121,7 @@ class Gas(eqx.Module):
     def on(self, clock: Clock) -> Epoch:
         """At every node. This is all that the steps know of the cosmology, sources aside."""
         time = jnp.asarray(clock.time)
-        z = eased(stretch := self.stretch(time))
+        z = _eased(stretch := self._stretch(time))
         now = self._epoch(z, time, jnp.asarray(clock.step))
         beyond = jnp.log1p(z) - stretch  # these go on past today, or the last step has a kink
         dilution = jnp.exp(-3 * beyond)
@@ -162,6 +162,6 @@ def compton_rate(scaled_T: Array, alpha: Array, scaled_hubble: Array) -> Array:
     return _COMPTON * scaled_T**4 * alpha**5 / scaled_hubble
 
 
-def eased(stretch: Array) -> Array:
+def _eased(stretch: Array) -> Array:
     """The clock runs on past today, where a user's functions may not, so z eases into 0."""
     return jnp.expm1(_PAST_TODAY * jnp.logaddexp(0.0, stretch / _PAST_TODAY))
