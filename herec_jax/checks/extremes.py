@@ -5,7 +5,7 @@ import jax.numpy as jnp
 from ..atoms.tables import classical_case_b
 from ..constants import H_IONIZATION, KELVIN_PER_EV
 from ..copies import changed
-from ..correction.variables import EPOCHS, annihilation_energy
+from ..correction.variables import TIMES, annihilation_energy
 from ..evolution.gas import Gas
 from ..evolution.stiff import constant
 from ..plan import Plan
@@ -36,7 +36,7 @@ def with_bearable_annihilation(gas: Gas, plan: Plan) -> tuple[Gas, Fault]:
 def strange_expansion(gas: Gas, plan: Plan) -> Fault:
     """While hydrogen and helium recombine, by early dark energy or in a user's H(z)."""
     gas, (slowest, fastest) = constant(gas), _COARSE_RANGE if plan.correction else _PLAIN_RANGE
-    z = gas.redshift(EPOCHS)
+    z = gas.redshift(TIMES)
     usual = 100 * jnp.sqrt(background.matter_and_radiation(gas.cosmology, z))
     excess = jnp.log(background.hubble(gas.cosmology, z) / usual)
     return worst(jnp.maximum(excess / slowest, excess / fastest), z)

@@ -23,7 +23,7 @@ from ..universe.background import hubble
 from ..universe.cosmology import PARAMETERS, Cosmology
 from .draws import Draws, draws
 from .table import COARSE, CORRECTED, FOLDER, gaussians, in_lengths
-from .variables import EPOCHS, Variables, variables
+from .variables import TIMES, Variables, variables
 
 _DRAWS, _CENTRES = 4000, {"default": 352, "fast": 128}
 _RIDGE = 30.0  # a node that has no bearing on x_e is left nearly as it is
@@ -47,7 +47,7 @@ class Bent(eqx.Module):
     tilt: Array  # its slope there, against ln(1 + z)
 
     def __call__(self, z: Array) -> Array:
-        earlier = EPOCHS.mean() - Gas(self.plain, jnp.ones(())).time(z)
+        earlier = TIMES.mean() - Gas(self.plain, jnp.ones(())).time(z)
         return hubble(self.plain, z) * jnp.exp(self.faster + self.tilt * jnp.tanh(2 * earlier) / 2)
 
 

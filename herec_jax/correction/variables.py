@@ -9,7 +9,7 @@ from jaxtyping import Array, ArrayLike
 from ..evolution.gas import Gas
 from ..universe import background
 
-EPOCHS = -np.log([3000.0, 6000.0])  # when hydrogen recombines, and when helium does
+TIMES = -np.log([3000.0, 6000.0])  # when hydrogen recombines, and when helium does
 
 
 class Variables(NamedTuple):
@@ -27,20 +27,20 @@ class Variables(NamedTuple):
 
 def annihilation_energy(gas: Gas) -> tuple[Array, Array]:
     """In eV for each nucleus in an e-fold when hydrogen recombines, and the redshift then."""
-    cosmology, z = gas.cosmology, gas.redshift(EPOCHS)
+    cosmology, z = gas.cosmology, gas.redshift(TIMES)
     power = cosmology.p_ann * background.annihilation_power(cosmology) * (1 + z[0]) ** 3
     return power / (background.hydrogen_density(cosmology) * gas.scaled_hubble(z)[0]), z[0]
 
 
 def variables(gas: Gas) -> Variables:
-    z = gas.redshift(EPOCHS)
+    z = gas.redshift(TIMES)
     late, early = jnp.log(gas.scaled_hubble(z))
     constants = gas.hydrogen_constants(z[0])
     return Variables(
         log_density=jnp.log(gas.scaled_density(z[0])),
         helium=gas.helium / (1 + gas.helium),
         log_hubble=late,
-        hubble_slope=(early - late) / (EPOCHS[0] - EPOCHS[1]),
+        hubble_slope=(early - late) / (TIMES[0] - TIMES[1]),
         log_alpha=jnp.log(constants.alpha),
         log_m_e=jnp.log(constants.m_e),
         log_two_photon=jnp.log(constants.two_photon),
