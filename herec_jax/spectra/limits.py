@@ -14,6 +14,8 @@ from .table import Table
 from .variables import COUNT, Numbers, Variables, grid
 
 MOST_ERROR = 0.5  # in chi^2, for all `Fears` together
+# The sizes at which each cause alone reaches that error, against CAMB.
+_ROUGHEST, _STEEPEST_DAWN, _MOST_NOVEL = 0.055, 0.17, 42.0
 _ROUGHEST_IN_FORMAT_1 = 0.004  # with no solve, a narrow bump of this roughness costs as much
 _HOTTEST = 1.9e-4  # a Jeans length, that of gas at about 5e6 K today
 
@@ -76,24 +78,32 @@ class Verdict(NamedTuple):
 
 
 def _fear(size: Array, most: float) -> Array:
-    """Against CAMB, these errors grow as about the fourth power, and reach the limit at `most`."""
+    """Against CAMB, these errors grow as about the fourth power."""
     return MOST_ERROR * (size / most) ** 4
+
+
+def _beyond(size: Array, most: float) -> Array:
+    return jnp.where(size > most, np.inf, 0.0)
+
+
+def _fears(table: Table, variables: Variables, point: Array, sky: Sky | None) -> Fears:
+    fears = Fears(far=table.doubt(point))
+    if table.is_format_1:
+        return fears._replace(narrow=_beyond(variables.roughness, _ROUGHEST_IN_FORMAT_1))
+    if sky is not None and table.outlines is not None:
+        missed = table.outlines.missed(table.outline(variables.fitted(), sky))
+        fears = fears._replace(novel=_fear(missed, _MOST_NOVEL), hot=_beyond(sky.jeans, _HOTTEST))
+    narrow, dawn = _fear(variables.roughness, _ROUGHEST), _fear(variables.dawn, _STEEPEST_DAWN)
+    return fears._replace(narrow=narrow, dawn=dawn)
 
 
 def judge(table: Table, variables: Variables, point: Array, sky: Sky | None) -> Verdict:
     variables, point, sky = jax.lax.stop_gradient((variables, point, sky))
-    values, far = variables.fitted(), table.doubt(point)
+    values = variables.fitted()
     inside = (values >= table.low) & (values <= table.high)
-    if table.is_format_1:
-        narrow = jnp.where(variables.roughness > _ROUGHEST_IN_FORMAT_1, np.inf, 0.0)
-        return Verdict(values, inside, Fears(far, narrow))
-    fears = Fears(far, narrow=_fear(variables.roughness, 0.055), dawn=_fear(variables.dawn, 0.17))
-    if sky is None or table.outlines is None:
-        return Verdict(values, inside, fears)
-    novel = _fear(table.outlines.missed(table.outline(values, sky)), 42.0)
-    hot = jnp.where(sky.jeans > _HOTTEST, np.inf, 0.0)
-    # The solve follows any shape, so its spectra are judged in place of the shape.
-    return Verdict(values, inside.at[COUNT:].set(True), fears._replace(novel=novel, hot=hot))
+    if sky is not None:  # the solve follows any shape, so its spectra are judged in its place
+        inside = inside.at[COUNT:].set(True)
+    return Verdict(values, inside, _fears(table, variables, point, sky))
 
 
 def _shown(name: str, value: float) -> str:
