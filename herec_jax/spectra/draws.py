@@ -202,13 +202,13 @@ def _extensions(centre: Fields, widen: float, is_plain: bool, random: Generator)
     return fields
 
 
-def _heated(fields: Fields, random: Generator) -> Fields:
+def _heated(fields: Fields, widen: float, random: Generator) -> Fields:
     """Some get a slow decay, since gas at only 1e4 K moves CAMB's nonlinear lenses by 1%."""
     lot = random.random()
     if lot > _WARM + _HOT or fields["decay_rate"] or fields["clumping"] or "zones" in fields:
         return fields
     rate = 10 ** random.uniform(-27.5, -25.2) if lot < _WARM else random.uniform(1e-25, 9e-25)
-    return fields | {"decay_rate": rate, "decay_fraction": 1.0}
+    return fields | {"decay_rate": widen * rate, "decay_fraction": 1.0}
 
 
 def _attempt(design: Design, usual: History, is_plain: bool, random: Generator) -> Universe:
@@ -233,7 +233,7 @@ def _attempt(design: Design, usual: History, is_plain: bool, random: Generator) 
     fields["h"] = float(_h_for(history.cosmology, history.z_star, angle))
     if abs(np.log(Universe(fields).history().theta_star / usual.theta_star)) > _MOST_ANGLE:
         raise ValueError("no h gives the angle")
-    return Universe(fields if is_plain else _heated(fields, random))
+    return Universe(fields if is_plain else _heated(fields, design.widen, random))
 
 
 def draw(design: Design, index: int, is_plain: bool = False) -> Universe:
