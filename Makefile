@@ -18,7 +18,7 @@ run: .venv/run
 	$(BIN)/herec
 
 test: .venv/dev
-	$(BIN)/pytest $(PARALLEL) -m 'not slow'
+	$(UNOPTIMIZED) $(BIN)/pytest $(PARALLEL) -m 'not slow'
 
 test-slow: .venv/dev
 	$(UNOPTIMIZED) $(BIN)/pytest $(PARALLEL) -m 'slow and not optimized'
@@ -44,7 +44,7 @@ test-abcmb: .venv-abcmb/ready
 test-camb1: export PYTHONPATH := $(CURDIR)/.venv-camb1$(PYTHONPATH:%=:%)
 test-camb1: .venv/dev .venv-camb1/ready
 	$(BIN)/python -c 'import camb; assert camb.__version__ == "$(CAMB1)"'
-	$(BIN)/pytest $(PARALLEL) -k 'readme or not slow' $(HOOK)
+	$(UNOPTIMIZED) $(BIN)/pytest $(PARALLEL) -k 'readme or not slow' $(HOOK)
 
 lint: .venv/dev
 	$(BIN)/ruff check .
