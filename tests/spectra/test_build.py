@@ -60,11 +60,13 @@ def test_workers_return_each_result_in_its_place():
 
 
 @pytest.mark.slow
+@pytest.mark.optimized
 @pytest.mark.usefixtures("calls_of_camb")
 def test_a_table_about_another_centre_predicts_what_it_was_fitted_to(tmp_path, monkeypatch):
     """It is small, and has few kinds of history, since each kind is compiled."""
     monkeypatch.setattr(draws, "_SHAPES", {draws._spline: 9})
     monkeypatch.setattr(draws, "_NUMBERS", dict(list(draws._NUMBERS.items())[:6]))
+    monkeypatch.setattr(draws, "_heated", lambda fields, *_: fields)
     monkeypatch.setattr(build, "PLAIN_DRAWS_TO_A_RUN", 5)
     monkeypatch.setattr(build, "_LACKS", dict.fromkeys(table.PARTS, Size(20, 4, 5)))
     monkeypatch.setattr(build, "_ALONE", dict.fromkeys(table.PARTS, Size(50, 4, 3, nodes=400)))
