@@ -45,6 +45,7 @@ def test_the_standard_posterior_is_the_published_one(tmp_path):
 
 
 @pytest.mark.slow
+@pytest.mark.optimized
 def test_camb_finds_the_first_principal_component_at_its_stated_error():
     example = runpy.run_path(str(EXAMPLES / "principal_components.py"))
     (errors, modes), standard = example["components"](), example["STANDARD"]
