@@ -20,6 +20,8 @@ EXAMPLES = Path(__file__).parents[1] / "examples"
 def test_notebooks_install_run_and_draw(path, tmp_path):
     notebook = nbformat.read(path, as_version=4)
     assert '%pip install --quiet "herec_jax[' in notebook.cells[0].source
+    for cell in notebook.cells:  # other tests run whole chains
+        cell.source = cell.source.replace("draws=200", "draws=50")
     nbclient.execute(notebook, cwd=tmp_path, timeout=900)
     outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
     assert sum("image/png" in output.get("data", {}) for output in outputs) >= 2

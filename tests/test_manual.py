@@ -14,6 +14,7 @@ BLOCKS = {
     for page in sorted((ROOT / "docs").glob("*.md"))
     for number, code in enumerate(re.findall(r"```python\n(.*?)```", page.read_text(), re.S))
 }
+SAMPLING = {name for name, code in BLOCKS.items() if ".sample()" in code}
 
 
 @pytest.fixture
@@ -32,12 +33,16 @@ def test_no_name_is_used_that_the_block_lacks(name):
     assert not done.returncode, done.stdout
 
 
+def marked(name):
+    return pytest.param(name, marks=[pytest.mark.optimized] if name in SAMPLING else [])
+
+
 @pytest.mark.slow
-@pytest.mark.parametrize("name", BLOCKS)
+@pytest.mark.parametrize("name", [marked(name) for name in BLOCKS])
 def test_the_block_runs(name, tmp_path, monkeypatch, request, capsys):
     if "abcmb" in BLOCKS[name]:
         pytest.importorskip("abcmb")
-    if ".sample()" in BLOCKS[name]:
+    if name in SAMPLING:
         request.getfixturevalue("short_chain")
     monkeypatch.chdir(tmp_path)
     exec(BLOCKS[name], {"__name__": __name__})

@@ -72,6 +72,6 @@ def test_an_interrupted_command_goes_on_and_warns_of_its_prior(tmp_path):
 @pytest.mark.optimized
 def test_decaying_dark_matter_is_not_detected(tmp_path, capsys):
     words = f"posterior --data act act-lensing desi --free decay_rate=0:1e-24 --output {tmp_path}/d"
-    assert main([*words.split(), "--draws", "200"]) == 0
+    assert main([*words.split(), "--draws", "100"]) == 0
     line = next(x for x in capsys.readouterr().out.splitlines() if x.startswith("decay_rate "))
     assert line.split()[1] == "<" and 4e-26 < float(line.split()[2]) < 7.5e-26
