@@ -13,6 +13,7 @@ from ..copies import changed
 from ..plan import Plan, plan_for
 from ..settings import MOST_SUBSTEPS, Settings
 from ..sources.hot_gas import HotGas
+from ..tables.clock import HYDROGEN_BEGINS
 from ..universe import validity
 from ..universe.cosmology import Cosmology
 from ..universe.injection import has_users_source
@@ -43,7 +44,7 @@ _MESSAGES = {
     ),
     "early": (
         "a source moves T_m by more than 2% at z = {z:.4g}, before the photons have cooled to "
-        "5800 K, when T_m is taken to be their temperature"
+        f"{HYDROGEN_BEGINS:g} K, when T_m is taken to be their temperature"
     ),
     "too_hot": (
         f"a source heats the gas to over {HOTTEST:g} K near z = {{z:.4g}}, where its electrons are "

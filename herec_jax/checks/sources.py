@@ -15,7 +15,7 @@ from ..evolution.heated import Unknowns
 from ..evolution.hydrogen import HydrogenLog
 from ..evolution.late import Late
 from ..evolution.stiff import constant
-from ..tables.clock import Clock
+from ..tables.clock import HYDROGEN_BEGINS, Clock
 from ..tables.fineness import Fineness
 from ..universe.injection import Sources, has_users_source
 from ..universe.source import is_built_in
@@ -26,7 +26,7 @@ _LOOKS, _ENDS = 32, (np.s_[:-1], np.s_[1:])  # at the sources in each step
 _MOST_MISSED = 0.01  # of the gas's heat or electrons
 _ROUNDEST_PEAK = 0.1  # of a feature that the steps resolve, over the sum of a step's ends
 _MOST_DOUBT = 0.003  # at a resolution of 1 or more; with no source it is up to a third of that
-_EARLY = -np.log(5800.0) - np.arange(0, 2, 0.004)  # times before hydrogen's clock
+_EARLY = -np.log(HYDROGEN_BEGINS) - np.arange(0, 2, 0.004)  # times before hydrogen's clock
 _MOST_EARLY = 0.02  # of T_m
 
 

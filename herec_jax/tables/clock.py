@@ -8,6 +8,7 @@ import numpy as np
 from jaxtyping import Float
 
 START = 5  # nodes in Saha equilibrium with which a multistep method begins
+HYDROGEN_BEGINS = 5800.0  # K
 COLDEST = 0.85  # K: hydrogen's clock ends after this, which is past today for any plain numbers
 
 _erf = np.vectorize(math.erf)  # SciPy's takes longer to import than this to run
@@ -83,4 +84,4 @@ def hydrogen_clock(resolution: float, late: float | None = None) -> Clock:
     """
     base = 12 * (late or resolution) / resolution
     crowd = _Crowd(peak=107 - base, at=3400.0, width=0.85)
-    return _clock(5800.0, COLDEST, resolution, base, crowd)
+    return _clock(HYDROGEN_BEGINS, COLDEST, resolution, base, crowd)
