@@ -10,12 +10,14 @@ from ..cascade.grid import HIGHEST, LOWEST
 from ..cascade.lines import flat
 from ..cascade.products import Products
 from ..cascade.supply import Supply
+from ..cascade.transport import Medium
 from ..evolution.cascading import Cascades, Guide, Injection
 from ..evolution.deposit import surroundings
 from ..evolution.gas import Gas
 from ..evolution.heated import Unknowns
 from ..evolution.late import Late
 from ..evolution.stiff import constant
+from ..tables.clock import HYDROGEN_BEGINS
 from ..universe.injection import Sources
 from ..universe.source import Own, Source, Surroundings
 from .faults import Fault, Faults, worst
@@ -24,10 +26,10 @@ _TINY = 1e-300
 _MOST_ABOVE, _MOST_BELOW = 1e-3, 0.99  # shares of the energy outside the cascade's range
 _MOST_CHANGE = 3e-3  # of x_e, relatively, by what is not followed
 _MOST_HELIUM = 0.5  # ionizations of each atom, which would change x_e by about 1%
-_MOST_FEEDBACK = 0.2  # in `_feedback`: x_e is then within 4% of that of many more rounds
+_MOST_FEEDBACK = 0.2  # change of the deposition: x_e is then within 4% of that of many more rounds
 _MOST_UNEVEN = 0.1  # a Gaussian that gives this is still summed to 1e-4
 _EARLY_STEP = 0.1
-_EARLY = 5800.0 * np.exp(_EARLY_STEP * (0.5 + np.arange(90)))  # K, before hydrogen's clock
+_EARLY = HYDROGEN_BEGINS * np.exp(_EARLY_STEP * (0.5 + np.arange(90)))  # K
 _HELIUM_RECOMBINES = 5000.0, 7500.0  # scaled K
 
 
@@ -116,20 +118,18 @@ def _spike(injection: Injection, supply: Supply) -> Fault:
     return worst(sizes / _MOST_UNEVEN, injection.gas.z)
 
 
-def _feedback(
-    cascades: Cascades, used: Guide, found: Guide, index: int, supply: Supply, above: float
-) -> Fault:
-    """Roughly, how far the deposition would change in the gas that was `found`."""
-    before, after = cascades.medium(used), cascades.medium(found)
-    injection = cascades.injection(used, index)
-    change = 0.3 * jnp.abs(after.HI - before.HI) / (after.HI + 0.02)
-    change += 0.3 * jnp.abs(after.HeIII - before.HeIII) / (after.HeI + after.HeII + 0.002)
-    if not cascades.sources.each[index].is_steady:
-        amount = injection.samples.sum(1)
-        wrong = jnp.abs(cascades.injection(found, index).samples.sum(1) - amount)
-        change += _near(wrong * _delayed_share(supply)) / (_near(amount) + _TINY)
-    z = injection.gas.z
-    return worst(jnp.where(z > above, change, 0.0) / _MOST_FEEDBACK, z)
+def _change_by_medium(used: Medium, found: Medium) -> Float[Array, " step"]:
+    """Roughly, that of the deposition if it were in the gas that was `found`."""
+    hydrogen = jnp.abs(found.HI - used.HI) / (found.HI + 0.02)
+    helium = jnp.abs(found.HeIII - used.HeIII) / (found.HeI + found.HeII + 0.002)
+    return 0.3 * (hydrogen + helium)
+
+
+def _change_by_power(used: Injection, found: Injection, supply: Supply) -> Float[Array, " step"]:
+    """The same, for a source whose power depends on the gas."""
+    amount = used.samples.sum(1)
+    wrong = jnp.abs(found.samples.sum(1) - amount)
+    return _near(wrong * _delayed_share(supply)) / (_near(amount) + _TINY)
 
 
 def _worst_of(faults: list[Fault]) -> Fault | None:
@@ -143,11 +143,15 @@ def with_cascade_faults(faults: Faults, late: Late, settled_above: float) -> Fau
         return faults
     found, spectra, feedbacks = cascades.guide(late.course), [], []
     spikes = [faults.spike] if faults.spike else []
+    by_medium = _change_by_medium(cascades.medium(guide), cascades.medium(found))
     for index, supply in sources.supplies.items():
-        injection = cascades.injection(guide, index)
+        injection, change = cascades.injection(guide, index), by_medium
         spectra.append(_spectrum(injection))
-        feedbacks.append(_feedback(cascades, guide, found, index, supply, settled_above))
-        spikes += [] if sources.each[index].is_steady else [_spike(injection, supply)]
+        if not sources.each[index].is_steady:
+            change += _change_by_power(injection, cascades.injection(found, index), supply)
+            spikes.append(_spike(injection, supply))
+        z = injection.gas.z
+        feedbacks.append(worst(jnp.where(z > settled_above, change, 0.0) / _MOST_FEEDBACK, z))
     return faults._replace(
         spike=_worst_of(spikes),
         spectrum=_worst_of(spectra),
