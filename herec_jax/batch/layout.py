@@ -8,6 +8,7 @@ import jax
 import numpy as np
 from jax.experimental import multihost_utils
 
+from ..evolution.cascading import count_rounds
 from ..evolution.late import fine_steps
 from ..tables.stages import Stages
 from ..universe.cosmology import Cosmology
@@ -45,9 +46,10 @@ def source_bytes(tables: Stages, cosmology: Cosmology, gradient: bool = False) -
     gas = 8 * steps * (means + (1000 + 400 * sources) * gradient + 50)
     if tables.cascade is None:
         return gas
-    cascades, cells = Sources.of(cosmology), np.size(tables.cascade.fine.cooling)
-    rounds = ceil(tables.fineness.hydrogen_steps) + 2 * (not cascades.are_steady)
-    return gas + 8 * cells * len(cascades.cascading) * (40 + 350 * gradient) * rounds
+    prepared, cells = Sources.of(cosmology), np.size(tables.cascade.fine.cooling)
+    each_round = 8 * cells * len(prepared.cascading) * (40 + 350 * gradient)
+    many_samples = 0 if prepared.are_steady else each_round
+    return gas + count_rounds(tables, prepared) * each_round + many_samples
 
 
 def device_memory() -> float:

@@ -55,6 +55,11 @@ class Injection(NamedTuple):
         return jax.vmap(lambda gas, own: of(self.spectrum(gas, own)))(self.gas, self.own)
 
 
+def count_rounds(stages: Stages, sources: Sources) -> int:
+    """Finer steps ask for more, and so does a source that feels the gas."""
+    return math.ceil(stages.fineness.hydrogen_steps) + (not sources.are_steady)
+
+
 class Cascades(eqx.Module):
     """All that the rounds share."""
 
@@ -66,7 +71,7 @@ class Cascades(eqx.Module):
 
     @classmethod
     def of(
-        cls, stages: Stages, gas: Gas, sources: Sources, helium: Track, is_first: bool = False
+        cls, stages: Stages, gas: Gas, sources: Sources, helium: Track, is_first: bool
     ) -> "Cascades":
         """Before the transfer the rough tables will do, unless there is more than one round."""
         if gas.cosmology.efficiency is not None:
@@ -75,8 +80,7 @@ class Cascades(eqx.Module):
                 "names its particles: give one or the other"
             )
         assert stages.cascade is not None
-        finer = math.ceil(stages.fineness.hydrogen_steps)
-        rounds = finer + (not sources.are_steady)
+        finer, rounds = math.ceil(stages.fineness.hydrogen_steps), count_rounds(stages, sources)
         tables = stages.cascade.rough if is_first and rounds == 1 else stages.cascade.fine
         count = _FEW_SAMPLES if sources.are_steady else finer * _MANY_SAMPLES
         within = np.exp(tables.grid.step * (0.5 - (np.arange(count) + 0.5) / count))
