@@ -18,7 +18,6 @@ from .yields import Yields
 
 Sources = Iterable[Source] | None
 
-_HOLES = "evaporation", "spherical", "disk"
 _CROSS_SECTION = "annihilation_cross_section"
 
 
@@ -64,19 +63,22 @@ def choices(sources: Sources) -> dict[str, Any]:
     }
 
 
+def on_the_spot(sources: Sources) -> list[str]:
+    """The choices that would give a cascade to built-in sources that now have none."""
+    return [
+        f"{label}_deposition"
+        for label, source in _labelled(sources)
+        if isinstance(source, BUILT_IN) and getattr(source, "deposition", None) == "spot"
+    ]
+
+
 def stored_choices(sources: Sources) -> dict[str, Any]:
     """For JSON, and as in the releases whose built-in sources all deposited on the spot."""
     return {
         name: str(value) if isinstance(value, Yields) else value
         for name, value in choices(sources).items()
-        if not (name.endswith("_deposition") and name.startswith(_HOLES) and value == "spot")
+        if name not in on_the_spot(sources)
     }
-
-
-def on_the_spot(sources: Sources) -> list[str]:
-    """The choices that would give a cascade to sources that now have none."""
-    stored = stored_choices(sources)
-    return [name for name in choices(sources) if name not in stored]
 
 
 # Those of the built-in sources: the range of each number, and the default of each choice.

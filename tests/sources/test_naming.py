@@ -130,7 +130,8 @@ def test_a_sweep_is_known_by_its_sources_and_their_choices():
 
 def test_sweeps_store_a_deposition_only_if_it_is_not_that_of_earlier_releases():
     spot, cascade = (hr.sources.EvaporatingBlackHoles(deposition=x) for x in ("spot", "cascade"))
-    assert naming.stored_choices([spot]) == {}
+    renamed = type("Renamed", (hr.sources.EvaporatingBlackHoles,), {"name": "renamed"})()
+    assert naming.stored_choices([spot, renamed]) == {}
     assert naming.stored_choices([cascade]) == {"evaporation_deposition": "cascade"}
 
 
