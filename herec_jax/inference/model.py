@@ -139,10 +139,11 @@ class Model(Theory):
 
     def _check_partners(self) -> None:
         """Some fields do nothing without another, which `fields` may set."""
-        names, set_by_fields, read = self._priors.names, set(), set()
+        priors, set_by_fields, read = self._priors, set(), set()
+        names = priors.names
 
         def trace(x: Array) -> None:
-            point = _Watched({**self.fixed, **dict(zip(names, x, strict=True))})
+            point = _Watched(self._point_at(priors, x))
             set_by_fields.update(self.fields(point) if self.fields else ())
             read.update(point.read)
 
@@ -181,15 +182,15 @@ class Model(Theory):
 
     def _drop_unread(self, free: Mapping[str, Any]) -> None:
         """A standard parameter that no data feel is left out. One of the user's is refused."""
-        names, read, self._has_history = Priors(self.priors).names, set(), False
+        priors, read, self._has_history = Priors(self.priors), set(), False
 
         def trace(x: Array) -> None:
-            point = _Watched({**self.fixed, **dict(zip(names, x, strict=True))})
+            point = _Watched(self._point_at(priors, x))
             self.terms(prediction := self._prediction(point))
             self._has_history = "history" in vars(prediction)
             read.update(point.read)
 
-        jax.eval_shape(trace, np.zeros(len(names)))
+        jax.eval_shape(trace, np.zeros(len(priors.names)))
         for name in (name for name in (*free, *self.fixed) if name not in read):
             if name in {*DEFAULT_PRIORS, MAGNITUDE}:
                 raise ValueError(f"none of these data depend on {name}")
