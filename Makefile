@@ -2,8 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 WORKERS ?= 2
 PARALLEL := -n $(WORKERS) --dist loadgroup --no-loadscope-reorder
-# For tests that compile much and run little. It halves the compiling, and changes only rounding.
-UNOPTIMIZED := JAX_DISABLE_MOST_OPTIMIZATIONS=1
+UNOPTIMIZED := . tests/unoptimized.sh &&
 CORE := tests/kernels tests/equations/test_solver.py tests/batch tests/results/test_physics.py \
 	tests/test_cache.py tests/test_compilation.py tests/test_derivatives.py
 HABITS := tests/test_derivatives.py tests/batch/test_chunks.py tests/spectra/test_spectra.py \

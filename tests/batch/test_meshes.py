@@ -49,7 +49,8 @@ check(program(automatic))
     ("tune", "code"), [("", UNTUNED), ("assert hr.tune_cpu()", TUNED)], ids=["untuned", "tuned"]
 )
 def test_rows_may_be_split_between_devices(tune, code):
-    environment = os.environ | {"XLA_FLAGS": "--xla_force_host_platform_device_count=2"}
+    flags = f"{os.environ.get('XLA_FLAGS', '')} --xla_force_host_platform_device_count=2"
+    environment = os.environ | {"XLA_FLAGS": flags}
     command = [sys.executable, "-c", START.format(tune=tune) + code]
     result = subprocess.run(command, env=environment, capture_output=True, text=True)
     assert result.returncode == 0, result.stderr[-3000:]
