@@ -57,9 +57,8 @@ def test_every_way_of_calling_gives_the_same_numbers(kind):
     whole = eqx.filter_jit(values)  # every number is traced
     ways = {
         "jitted": [whole(jax.tree.map(as_traced, model(float(x)))) for x in SHARES],
-        "mapped": jax.jit(jax.vmap(lambda x: values(model(x))))(SHARES),
         "batched": values(model(SHARES), hr.solve_batch),
-        "differentiated": [*map(jax.jit(lambda x: primal(values, model, x)), SHARES)],
+        "mapped and differentiated": jax.jit(jax.vmap(lambda x: primal(values, model, x)))(SHARES),
     }
     for way, found in ways.items():
         assert_allclose(found, direct, rtol=1e-8, err_msg=way)

@@ -115,5 +115,6 @@ def test_a_gradient_in_chunks_is_the_same_and_its_memory_is_bounded():
     Yp, each = np.linspace(0.1, 0.4, 11), layout.row_bytes(tables, gradient=True)
     whole = gradient(11, None)
     assert 0.5 < whole.memory_analysis().temp_size_in_bytes / (11 * each) < 1.1
-    assert_allclose(gradient(11, 4 * each)(Yp), whole(Yp), rtol=1e-8)
-    assert gradient(10_000, 1e8).memory_analysis().temp_size_in_bytes < 1e8 + 10_000 * 2e4
+    in_fours = gradient(99, 4 * each)
+    assert_allclose(in_fours(np.tile(Yp, 9)), np.tile(whole(Yp), 9), rtol=1e-8)
+    assert in_fours.memory_analysis().temp_size_in_bytes < 4 * each + 99 * 2e4

@@ -87,14 +87,20 @@ class Annihilation(eqx.Module):
 @pytest.mark.slow
 def test_hooks_are_neutral_at_zero_and_differentiable_there():
     @jax.jit
+    def with_slope(point, direction):
+        def of(point):
+            return x_e(expansion=Faster(point[0]), deposition=Annihilation(point[1]))
+
+        return jax.jvp(of, (point,), (direction,))
+
     def hooked(point):
-        return x_e(expansion=Faster(point[0]), deposition=Annihilation(point[1]))
+        return with_slope(point, np.zeros(2))[0]
 
     idle = Annihilation(0.0)  # for the same steps: test_late.py holds them to the usual ones
     assert_allclose(hooked(np.zeros(2)), x_e(deposition=idle), rtol=1e-10)
     assert_allclose(hooked(np.array([0.0, 1.0])), x_e(p_ann=1e-27, deposition=idle), rtol=1e-5)
-    slopes = jax.jit(jax.jacfwd(hooked))(np.zeros(2)).T
-    for slope, step in zip(slopes, 1e-4 * np.eye(2), strict=True):
+    for direction in np.eye(2):
+        slope, step = with_slope(np.zeros(2), direction)[1], 1e-4 * direction
         assert_allclose(slope, (hooked(step) - hooked(-step)) / 2e-4, rtol=1e-4, atol=1e-8)
 
 
