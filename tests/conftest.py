@@ -9,6 +9,8 @@ import pytest
 import herec_jax as hr
 from herec_jax.cache import in_use
 
+LONGEST = "test_examples", "test_manual", "test_plan", "test_posterior"
+
 matplotlib.use("agg")
 gc.set_threshold(200_000, 50, 100)  # at the usual thresholds, a third of tracing goes to it
 
@@ -41,11 +43,13 @@ def pytest_configure(config):
 def pytest_collection_modifyitems(items):
     """Keep each file on one worker, so that what it compiles is compiled once.
 
-    The longest files go first, so that the workers end together.
+    The longest files go first, so that the workers end together. The examples have their own
+    processes, and so may go to any worker.
     """
-    items.sort(key=lambda item: item.path.stem not in ("test_examples", "test_manual"))
+    items.sort(key=lambda item: item.path.stem not in LONGEST)
     for item in items:
-        item.add_marker(pytest.mark.xdist_group(item.path.stem))
+        if item.path.stem != "test_examples":
+            item.add_marker(pytest.mark.xdist_group(item.path.stem))
 
 
 @pytest.fixture

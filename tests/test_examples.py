@@ -14,9 +14,13 @@ from herec_jax.interop.camb import exact_spectra
 EXAMPLES = Path(__file__).parents[1] / "examples"
 
 
+def marked(path):
+    samples = ".sample(" in path.read_text()
+    return pytest.param(path, id=path.stem, marks=[pytest.mark.optimized] if samples else [])
+
+
 @pytest.mark.slow
-@pytest.mark.optimized
-@pytest.mark.parametrize("path", sorted(EXAMPLES.glob("*.ipynb")), ids=lambda path: path.stem)
+@pytest.mark.parametrize("path", [marked(path) for path in sorted(EXAMPLES.glob("*.ipynb"))])
 def test_notebooks_install_run_and_draw(path, tmp_path):
     notebook = nbformat.read(path, as_version=4)
     assert '%pip install --quiet "herec_jax[' in notebook.cells[0].source
