@@ -46,11 +46,12 @@ check(program(automatic))
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    ("tune", "code"), [("", UNTUNED), ("assert hr.tune_cpu()", TUNED)], ids=["untuned", "tuned"]
+    ("tune", "code"),
+    [("assert not hr.compilation.is_tuned()", UNTUNED), ("assert hr.tune_cpu()", TUNED)],
+    ids=["untuned", "tuned"],
 )
 def test_rows_may_be_split_between_devices(tune, code):
-    flags = f"{os.environ.get('XLA_FLAGS', '')} --xla_force_host_platform_device_count=2"
-    environment = os.environ | {"XLA_FLAGS": flags}
+    environment = os.environ | {"XLA_FLAGS": "--xla_force_host_platform_device_count=2"}
     command = [sys.executable, "-c", START.format(tune=tune) + code]
     result = subprocess.run(command, env=environment, capture_output=True, text=True)
     assert result.returncode == 0, result.stderr[-3000:]
