@@ -74,10 +74,11 @@ def on_the_spot(sources: Sources) -> list[str]:
 
 def stored_choices(sources: Sources) -> dict[str, Any]:
     """For JSON, and as in the releases whose built-in sources all deposited on the spot."""
+    implied = on_the_spot(sources)
     return {
         name: str(value) if isinstance(value, Yields) else value
         for name, value in choices(sources).items()
-        if name not in on_the_spot(sources)
+        if name not in implied
     }
 
 
