@@ -43,8 +43,8 @@ def pytest_configure(config):
 def pytest_collection_modifyitems(items):
     """Keep each file on one worker, so that what it compiles is compiled once.
 
-    The longest files go first, so that the workers end together. The examples have their own
-    processes, and so may go to any worker.
+    The longest files go first, so that the workers end together. The examples share no
+    programs, and so may go to any worker.
     """
     items.sort(key=lambda item: item.path.stem not in LONGEST)
     for item in items:
