@@ -12,7 +12,7 @@ _PLACES = {
     "universe": "background clumping cosmology expansion validity",
     "results": "history photons thomson",
     "batch": "sweep",
-    "files": "output interop.conventions interop.cosmorec interop.ini interop.tables",
+    "files": "interop.conventions interop.cosmorec interop.ini interop.tables",
     "tables": "populations.clock transfer.channels transfer.grid",
     "evolution": """populations.balance populations.electrons populations.evolve populations.helium
         populations.hydrogen populations.saha""",
@@ -22,7 +22,10 @@ MOVED = {
     f"herec_jax.{old}": f"herec_jax.{package}.{old.rpartition('.')[2]}"
     for package, modules in _PLACES.items()
     for old in modules.split()
-} | {f"herec_jax.{old}.text": "herec_jax.text" for old in ("interop", "files")}
+} | {
+    f"herec_jax.{old}": f"herec_jax.{old.partition('.')[2]}"
+    for old in ("interop.text", "files.text", "files.output")
+}
 # The modules among which the names of each are now shared.
 _SPLIT = {
     "populations": "",

@@ -27,8 +27,8 @@ from .. import __version__
 from ..analysis.error import estimate_error
 from ..compilation import compiled
 from ..files.angles import Fields, solved_alone, varied
-from ..files.output import check_writable, whole
 from ..files.tables import Chain, SweepTable
+from ..output import check_writable, whole
 from ..plan import Plan, plan_for
 from ..results import thomson
 from ..results.history import History

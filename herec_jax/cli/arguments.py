@@ -13,7 +13,7 @@ from ..errors import unknown
 from ..files import read_efficiency, read_expansion
 from ..files.conventions import SPELLINGS, plain
 from ..files.cosmorec import MOST_REDSHIFTS
-from ..files.output import check_writable
+from ..output import check_writable
 from ..settings import PRESETS, Settings
 from ..sources import naming
 from ..text import to_number

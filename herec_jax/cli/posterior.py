@@ -9,7 +9,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from ..files.output import whole
+from ..output import whole
 from ..settings import PRESETS
 from ..sources import naming
 from ..text import to_number

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..analysis.error import estimate_error
 from ..files.efficiency import class_table
-from ..files.output import whole
+from ..output import whole
 from ..results.history import History
 from ..solve import solve
 from ..universe import validity

@@ -1,4 +1,4 @@
-"""One reader for each format that people bring, and the writers."""
+"""One reader for each format that people bring."""
 
 from .._moved import moved_attribute
 from .cosmorec import read_cosmorec

@@ -5,7 +5,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
-from ..files.output import check_writable
+from ..output import check_writable
 
 
 def chains_at(root: str | Path) -> list[Path]:

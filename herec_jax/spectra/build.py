@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from .. import __version__
-from ..files.output import whole
+from ..output import whole
 from . import limits, runs, samples, splines, table
 from .draws import Design, Universe
 from .fitting import Arrays, Errors, Size, fit, main_outlines

@@ -9,8 +9,8 @@ import numpy as np
 from jaxtyping import Float
 from scipy.interpolate import CubicSpline
 
-from ..files.output import whole
 from ..interop.camb.spectra import ACCURACY, run_camb
+from ..output import whole
 from . import splines
 from .curves import Curves
 from .draws import Design, Universe, draw

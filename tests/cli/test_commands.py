@@ -13,7 +13,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import herec_jax as hr
 from herec_jax.batch import sweep
 from herec_jax.cli import main
-from herec_jax.files.output import whole
+from herec_jax.output import whole
 
 DATA = Path(__file__).parents[1] / "data"
 QUICK = ["--settings", "fast", "--z", "0", "2000", "5"]

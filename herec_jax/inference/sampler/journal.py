@@ -12,7 +12,7 @@ from zipfile import BadZipFile
 
 import numpy as np
 
-from ...files.output import whole
+from ...output import whole
 
 _in_memory: dict[str, dict[str, list[np.ndarray]]] = {}
 
