@@ -1,4 +1,8 @@
-"""The C_l figures, from ABCMB with our history. Needs the extras abcmb, camb and plot."""
+"""The C_l figures, from ABCMB with our history. Needs the extras abcmb, camb and plot.
+
+It takes about half an hour on one core. ABCMB gets our history as a table of a million points.
+Against one four times as fine, TT differs by 1.2e-4 and EE by 3.2e-5.
+"""
 
 import sys
 from pathlib import Path

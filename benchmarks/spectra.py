@@ -5,6 +5,10 @@
 ends     the ends of the range of each number
 sources  each built-in source, far above its limit
 worst    random histories of each kind, made stronger until they are about to be refused
+
+None of the histories of `worst --seed 5` was used to set the limits. At its usual tolerance CAMB
+can step over a narrow feature: with a spike at z = 4200 it is wrong by 13 in chi^2. That is why
+`exact_spectra` raises `Accuracy.IntTolBoost` to 8 for a history with a free change.
 """
 
 import argparse

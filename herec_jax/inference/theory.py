@@ -173,7 +173,10 @@ class Theory:
         return notes
 
     def _adds_electrons(self, priors: Priors) -> bool:
-        """Whether, anywhere in the priors, there is more to scatter on than `tau` tells."""
+        """Whether, anywhere in the priors, there is more to scatter on than `tau` tells.
+
+        A `change` or `modify` is tried at 32 points of the priors.
+        """
 
         def injects(x: Array) -> None:
             c = self._cosmology(self._point_at(priors, x))

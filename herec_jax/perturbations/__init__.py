@@ -12,4 +12,10 @@ In the order of reading:
     matter.py      the lenses, and sigma_8
     lensing.py     what the lenses do to the spectra
     sky.py         all of these in turn
+
+Photons and massless neutrinos are followed to l = 8, and the massive neutrino to l = 6 with one
+momentum. Baryons have the pressure of the history's T_m, which lowers sigma_8 by 0.4% at 1e6 K. The
+potential comes from Einstein's time-time equation: with the momentum equation, the errors of the
+steps would grow as an isocurvature mode. The opacity of a step is its exact mean, so a narrow
+feature of x_e is not missed. The two projections are blended near k = 85.
 """
