@@ -1,29 +1,33 @@
 site_name: herec_jax
 theme: readthedocs
 nav:
-  - Quick start: index.md
-  - Conventions and units: conventions.md
-  - Method: method.md
-  - Accuracy: accuracy.md
-  - Performance and batches: performance.md
-  - The paper: paper.md
-  - Derived quantities: quantities.md
-  - Beyond the standard model: extensions.md
-  - Sources: sources.md
-  - Particles: particles.md
-  - The cascade: cascade.md
-  - The gas under a source: late_gas.md
-  - Rate equations: equations.md
-  - Recombination radiation: radiation.md
-  - CMB spectra: spectra.md
-  - The perturbations: perturbations.md
-  - Posteriors: inference.md
-  - Other codes: other_codes.md
-  - Command line: command_line.md
-  - Other codes' files: files.md
-  - Troubleshooting: troubleshooting.md
-  - API reference: api.md
-  - For contributors: contributing.md
+  - Tasks:
+      - A history, a gradient, spectra: index.md
+      - A posterior: inference.md
+      - A model of your own: own_model.md
+      - A limit on a particle: particles.md
+  - Reference:
+      - Conventions and units: conventions.md
+      - Derived quantities: quantities.md
+      - Beyond the standard model: extensions.md
+      - Sources: sources.md
+      - Rate equations: equations.md
+      - Recombination radiation: radiation.md
+      - CMB spectra: spectra.md
+      - CAMB, Cobaya and ABCMB: other_codes.md
+      - Command line: command_line.md
+      - Files and tables: files.md
+      - Performance and batches: performance.md
+      - Troubleshooting: troubleshooting.md
+      - API reference: api.md
+  - Method and evidence:
+      - Method: method.md
+      - Accuracy: accuracy.md
+      - The paper: paper.md
+      - The gas under a source: late_gas.md
+      - The cascade: cascade.md
+      - The sampler: sampler.md
+      - For contributors: contributing.md
 exclude_docs: |
   __pycache__
 markdown_extensions:
