@@ -1,4 +1,8 @@
-"""Values and gradients over the whole prior range, and the accuracy at its corners."""
+"""Values and gradients over the whole prior range, and the accuracy at its corners.
+
+It checks that values and gradients are finite, that x_e is bounded and falls with time unless
+energy is injected, and that a universe which bounces or has extreme annihilation is not `ok`.
+"""
 
 import argparse
 import itertools

@@ -1,4 +1,9 @@
-"""The fitted correction of each preset, and the coarse grids that it corrects."""
+"""The fitted correction of each preset, and the coarse grids that it corrects.
+
+It corrects the logits of helium and hydrogen and ln(T_m / T), and their slopes, at every node. Each
+zone of clumped gas is corrected for its own density. The variables are read off the gas, so they
+follow a user's `expansion` and `constants` too.
+"""
 
 from pathlib import Path
 from typing import NamedTuple, TypeVar

@@ -1,6 +1,9 @@
 """The rates of change of gas in any state, hot or cool, with Peebles's atom for hydrogen.
 
-They are per e-fold of the clock. docs/late_gas.md lists the processes.
+They are per e-fold of the clock. docs/late_gas.md lists the processes. The photon of each radiative
+recombination of He II ionizes hydrogen, and other photons escape. An atom that a collision excites
+may be ionized by the CMB. Cooling by recombination and free-free emission fades out below twice the
+photons' temperature, so that cool gas has the standard equation.
 """
 
 from typing import NamedTuple

@@ -1,4 +1,9 @@
-"""The lines and continua of the excited levels, as they reach us."""
+"""The lines and continua of the excited levels, as they reach us.
+
+The levels are a linear network (Ali-Haimoud 2013). Each net decay to the ground state draws a
+current through it from the continuum, whose spectrum depends on temperature alone. One more
+spectrum is tabulated for electrons that are cooler than the photons.
+"""
 
 from collections.abc import Sequence
 from typing import NamedTuple

@@ -5,6 +5,16 @@ the partner is absorbed, which is Raman scattering. A resonance line's true emis
 transitions, since its atom came from another level by way of a photon. The cascade counts that
 photon at the centre of its own line, so here it is moved. Scattering and the redshift have no
 partners: they give their energy to the gas and to the expansion.
+
+In the terms of docs/method.md, level i's net emission at E is e_i = a_i (M_i - u_i X_1 f e^y). The
+partners of level j then come at the rate
+
+    e_j + sum over lines p of (R_pj / R_out) e_p,
+
+and the second term is taken from the centre of the line between j and p. The history does not
+change. Partners come from the followed S and D levels up to n = 4, which feed 98% or more of 2p and
+90% or more of He I's 2^1P. The others stay at the centres of their lines, as do those of
+reprocessed photons, and He I's if its transfer is not full.
 """
 
 from typing import NamedTuple

@@ -1,4 +1,8 @@
-"""What each of the three atoms emits, put together for one zone of gas."""
+"""What each of the three atoms emits, put together for one zone of gas.
+
+He II is hydrogen with twice the charge, solved by the same transfer. He I has its singlets and
+triplets to n = 30, and hydrogen's shells above.
+"""
 
 from typing import NamedTuple
 

@@ -55,6 +55,10 @@ def efficiency(rate: Array, electron_heating: float) -> Array:
 class DiskAccretion(Source):
     """Primordial black holes of one mass, in hot disks (Poulin et al. 2017, arXiv:1707.04206).
 
+    The power is as for `SphericalAccretion` with its effective speed, but lambda is `eigenvalue`,
+    and epsilon is the fit of Xie & Yuan 2012. That rises with the rate of accretion to 0.1, and its
+    power laws are joined smoothly here.
+
     Attributes:
         fraction: Their share of the dark matter.
         mass: In solar masses.

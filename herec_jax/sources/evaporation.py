@@ -32,6 +32,12 @@ def _log_softplus(x: Array) -> Array:
 class EvaporatingBlackHoles(Source):
     """Primordial black holes of one mass, with no spin (Stöcker et al. 2018, arXiv:1801.01871).
 
+    A hole of mass M loses it as dM/dt = -5.34e25 F(M) (g / M)^2 g/s, and the power in a volume is
+    fraction rho_cdm c^2 s(M) |dM/dt| / mass. F counts the particles that the hole is hot enough to
+    radiate, and is 1 for photons and neutrinos. Quarks and gluons replace pions at a temperature of
+    0.3 GeV. The share s is all but the neutrinos below that temperature, and 0.55 above it. A hole
+    of 5e14 g lives for 12.6 Gyr, and one of 4e13 g until z = 400.
+
     The power diverges as (time left)^(-2/3) at the end of their life. So the time left eases into
     zero, and the power slows by the same factor as that clock: the burst is spread over 3% of
     1 + z, and its energy is unchanged.

@@ -33,7 +33,16 @@ def _energy(z: Array) -> Array:
 class MagneticFields(Source):
     """The heat of a tangled field, whose power spectrum is k^index up to a damping scale.
 
-    That scale is in proportion to the strength, so the heat goes as its square.
+    That scale is in proportion to the strength, so the heat goes as its square. The field's
+    energy is rho_B = B^2 (1 + z)^4 / (8 pi), and its spectrum k^n ends at k_D = 286.91 (nG / B)
+    / Mpc.
+
+    Turbulence sets in at z = 1088, over 4% of 1 + z. The gas gets what the field loses, which
+    leaves the field a share [1 + 29.8 ln(1089 / (1 + z))]^-p of rho_B, for p = 2 (n + 3) / (n + 5).
+
+    Ambipolar diffusion gives the power (x_HI / x_e) f [k_D (1 + z) rho_B / rho_b]^2 / gamma in a
+    volume. Here f = 0.8313 (n + 3)^1.105 [1 - 0.0102 (n + 3)] is Recfast++'s factor for the Lorentz
+    force, and gamma = 1.94e14 (T_m / K)^0.375 cm^3/g/s.
 
     Attributes:
         strength: The rms field, in nG today.

@@ -48,6 +48,15 @@ class BaryonScattering(Source):
     The cross section for momentum transfer is cross_section (v / c)^power. The fluids' streaming is
     added to their thermal motion, and makes no heat itself. Its unknown is ln(T_dark / T_gamma).
 
+    For particles of mass m and temperature T, and targets of mass m_t and number density n_t,
+
+        dT/dt = -2 H T + 2 m m_t / (m + m_t)^2 n_t cross_section c A (u / c)^(n + 1) (T_m - T),
+
+    where n is `power`, u^2 = k T_m / m_t + k T / m + v_L^2 / 3, and A = 2^((n + 5) / 2)
+    Gamma(3 + n / 2) / (3 sqrt(pi)). The streaming speed v_L is 30 km/s until z = 1000, and then
+    falls as 1 + z. The gas loses the heat that the particles gain. They are cold at z = 1e9. Two of
+    these sources are two kinds of particle, each with its own temperature.
+
     Attributes:
         cross_section: In cm^2.
         power: Of the relative velocity.

@@ -54,13 +54,21 @@ def _free_free(T: Array) -> Array:
 class SphericalAccretion(Source):
     """Primordial black holes of one mass, whose infalling gas shines by free-free emission.
 
+    A hole of mass M takes in gas at the rate dM/dt = 4 pi lambda rho_b (G M)^2 / v^3, where v^2 is
+    the sum of the squares of its speed and the sound speed c_s. It shines with L = epsilon c^2
+    dM/dt, and the power in a volume is fraction rho_cdm L / M. The photons' drag and cooling set
+    lambda, and the emission near the horizon sets epsilon (Ali-Haimoud & Kamionkowski 2017). The
+    holes' rms speed v_L is `speed` until z = 1000, and then falls as 1 + z.
+
     Attributes:
         fraction: Their share of the dark matter.
         mass: In solar masses.
         speed: Their rms speed through the gas before recombination, in km/s.
         motion: "maxwell" averages the luminosity over their speeds. "effective" gives all holes one
-            speed that stands for that average. With "fixed", all move at `speed` at every z.
-        ionization: What ionizes the infalling gas: "collisions", or the hole's "photons".
+            speed that stands for that average, v = max[c_s, sqrt(c_s v_L)]. With "fixed", all move
+            at `speed` at every z.
+        ionization: What ionizes the infalling gas: "collisions", or the hole's "photons", which
+            makes it brighter.
         deposition: With "spot" their light is absorbed at once. With "cascade" it is followed.
     """
 
