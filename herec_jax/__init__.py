@@ -25,7 +25,7 @@ from .solve import solve
 from .universe.background import hubble
 from .universe.bbn import bbn_helium
 from .universe.cosmology import Cosmology
-from .universe.efficiency import EfficiencyTable
+from .universe.efficiency import EfficiencyTable, ShareTable
 from .universe.expansion import HubbleTable
 from .universe.neutrinos import Neutrinos
 from .universe.varying import PowerLawConstants, StepConstants
@@ -66,6 +66,7 @@ __all__ = [
     "RateEquations",
     "RecombinationRadiation",
     "Settings",
+    "ShareTable",
     "Spectra",
     "StepConstants",
     "Zones",

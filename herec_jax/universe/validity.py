@@ -13,7 +13,7 @@ from ..compilation import is_traced, require_float64
 from ..copies import changed
 from . import background, clumping
 from .cosmology import PARAMETERS, Cosmology, check_range
-from .efficiency import EfficiencyTable
+from .efficiency import EfficiencyTable, ShareTable
 from .expansion import LATEST_START, HubbleTable
 from .neutrinos import LEEWAY, SHARE, Neutrinos
 from .parameter import Parameter, check, numbers_of, with_numbers
@@ -22,7 +22,7 @@ from .varying import PowerLawConstants, StepConstants
 from .zones import Zones
 
 HIGHEST_REDSHIFT = 1e11
-OWN_MODELS = (EfficiencyTable, HubbleTable, PowerLawConstants, StepConstants)
+OWN_MODELS = (EfficiencyTable, ShareTable, HubbleTable, PowerLawConstants, StepConstants)
 EXPANSION_ADVICE = "tabulate it from z = 0 to 1e9, with ten or more rows to each e-fold of 1 + z"
 _HOTTEST = 12000.0  # K: above the start of every clock
 # Any value of these in range is harmless. Judged alone, they stay shared by the rows of a batch.
@@ -95,7 +95,7 @@ def _gives_numbers(function: Callable | None) -> Array | bool:
     if function is None:
         return True
     if isinstance(function, EfficiencyTable):
-        return jnp.isfinite(function.f).all() & jnp.isfinite(function.z).all()
+        return jnp.stack([jnp.isfinite(rows).all() for rows in jax.tree.leaves(function)]).all()
     z, x_e = np.array([1500.0, 1100, 700, 100]), np.array([0.9, 0.15, 1e-3, 3e-4])
     powers = jax.tree.leaves(function(z, x_e, 2 * z))
     return jnp.stack([jnp.isfinite(power).any() for power in powers]).all()
@@ -110,6 +110,9 @@ def _only_if(model: Any, sound: ArrayLike) -> Any:
         harmless = HubbleTable(z, 70 * (1 + z) ** 1.45)
     elif isinstance(model, EfficiencyTable):
         harmless = EfficiencyTable(np.arange(model.z.size), np.zeros(model.f.shape))
+        if isinstance(model, ShareTable):
+            x_e = np.linspace(0, 1, model.x_e.size)
+            harmless = ShareTable(x_e, np.zeros(model.shares.shape), harmless)
     elif isinstance(model, Neutrinos):
         harmless = Neutrinos(np.zeros(model.masses.shape), degeneracies=0.1)
     elif isinstance(model, Zones):
