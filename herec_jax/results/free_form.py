@@ -1,4 +1,4 @@
-"""Changes to a solved history: by a user's curve, or in two forms from the literature."""
+"""Changes to a solved history: by a user's curve or table, or in two forms from the literature."""
 
 from collections.abc import Callable
 from functools import cache
@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from herec_kernels import Quintic
+from herec_kernels import Quintic, through_amplitudes
 
 from ..universe.parameter import Parameter
 from ..universe.snapshot import Snapshot
@@ -22,6 +22,7 @@ StateAt = Callable[[Array], State]  # of z
 LOGIT = Parameter(0.0, -10.0, 10.0, "change in the logit of x_e")
 PIVOT = Parameter(533.0, 0.0, 3000.0, "an end of the spline")
 CLOSEST_PIVOTS = 5.0  # in z
+_FADING = 0.2  # in ln(1 + z)
 SHIFTED_BUMP = {
     "shift": Parameter(0.0, -300.0, 300.0, "in z; positive is earlier"),
     "amplitude": Parameter(0.0, -0.99, 10.0, "relative height of the bump"),
@@ -78,12 +79,35 @@ class ShiftedBump(eqx.Module):
         return with_rows(edges, self.z + self.width * np.arange(-6, 7))
 
 
-Change = LogitSpline | ShiftedBump | Curve | Snapshot
+class Tabulated(eqx.Module):
+    """A table's x_e and T_m, as the logarithms of their ratios to the history's at its rows.
+
+    Those are far smoother than x_e itself. They hold below the rows, and fade out above them.
+    """
+
+    z: Float[Array, " row"]  # rising
+    log_ratios: Float[Array, "2 row"]
+
+    def between(self, z: Array) -> Float[Array, "2 ..."]:
+        curve, u = through_amplitudes(jnp.log1p(self.z), self.log_ratios), jnp.log1p(z)
+        ends = jnp.diff(curve.nodes)[np.array([0, -1])]
+        return curve.held(u, *ends) * curve.fade(u, np.inf, _FADING)
+
+    def __call__(self, before: StateAt, helium: Array, z: Array) -> State:
+        state, (ions, heat) = before(z), jnp.exp(self.between(z))
+        return state.times(ions)._replace(T_m=state.T_m * heat)
+
+    def resolved_by(self, edges: Edges) -> Edges:
+        return with_rows(edges, self.z)
+
+
+Form = LogitSpline | ShiftedBump | Tabulated
+Change = Form | Curve | Snapshot
 
 
 def changed(change: Change, before: StateAt, helium: Array, z: Array) -> State:
-    """Every ion changes alike, and T_m stays. A curve is the relative change of x_e."""
-    if isinstance(change, LogitSpline | ShiftedBump):
+    """Every ion changes alike. A curve is the relative change of x_e."""
+    if isinstance(change, Form):
         return change(before, helium, z)
     return before(z).times(1 + jax.vmap(change)(z.ravel()).reshape(z.shape))
 
@@ -92,6 +116,6 @@ def resolved(change: Change, edges: Edges, is_alone: bool) -> Edges:
     """These edges of a quadrature, and enough others to resolve the change."""
     if isinstance(change, ShiftedBump) and not is_alone:  # it moves the others off their edges
         edges = with_rows(edges, np.expm1(FINEST_EDGES))
-    if isinstance(change, LogitSpline | ShiftedBump):
+    if isinstance(change, Form):
         return change.resolved_by(edges)
     return resolving(change, edges)

@@ -18,6 +18,7 @@ from .quantities import electrons as electrons
 from .reionization import Tanh
 from .solved import Solved
 from .state import State as State
+from .tabulated import with_table
 
 
 @compiled
@@ -196,6 +197,20 @@ class History(Solved):
         """
         require_float64()
         return modified.with_factor(self, change)
+
+    def tabulated(self, z: ArrayLike, x_e: ArrayLike, T_m: ArrayLike | None = None) -> "History":
+        """This history with the x_e of a table, such as another code's for the same cosmology.
+
+        It passes through every row. Between them, the ratio to the present x_e is a smooth curve,
+        which holds below the rows and fades out above them. Every ion changes alike.
+
+        Args:
+            z: The redshifts, in any order. They must span recombination.
+            x_e: Free electrons per hydrogen nucleus, without reionization. Gradients flow to it.
+            T_m: The matter temperature in K. Without it, that of this history stays.
+        """
+        require_float64()
+        return with_table(self, z, x_e, T_m)
 
     def with_logit_spline(
         self, amplitudes: Any, z_min: ArrayLike = 533.0, z_max: ArrayLike = 1600.0

@@ -39,7 +39,7 @@ def _numbers(history: Solved, name: str, given: ArrayLike) -> Array:
     return jnp.broadcast_to(values, history.ok.shape)
 
 
-def _checked(history: History, good: Array, message: Callable[[], str]) -> History:
+def checked(history: History, good: Array, message: Callable[[], str]) -> History:
     if not is_traced((history.ok, good)) and not history.ok.ndim and history.ok and not good:
         raise ValueError(message())
     return replace(history, ok=history.ok & good)
@@ -48,7 +48,7 @@ def _checked(history: History, good: Array, message: Callable[[], str]) -> Histo
 def _in_range(
     history: History, name: str, values: Array, parameter: Parameter
 ) -> tuple[History, Array]:
-    """`_checked`, for numbers with the rows as first axes. A default stands in for a bad one."""
+    """`checked`, for numbers with the rows as first axes. A default stands in for a bad one."""
     holds = parameter.holds(values)
     if not is_traced(values) and not history.ok.ndim:
         for value in values[~holds]:
@@ -69,7 +69,7 @@ def with_tanh(history: History, name: str, given: ArrayLike, width: ArrayLike) -
     """With CAMB's reionization, of which `name` says what is `given`: "tau" or "z"."""
     widths, values = _numbers(history, "width", width), _numbers(history, name, given)
     narrow = (widths >= 0.1) & (widths <= 5)
-    history = _checked(history, narrow, lambda: f"width = {width} is outside its range 0.1 to 5")
+    history = checked(history, narrow, lambda: f"width = {width} is outside its range 0.1 to 5")
     widths = jnp.where(narrow, widths, 0.5)
     z = _with_depth(history, values, widths).z if name == "tau" else values
 
@@ -82,7 +82,7 @@ def with_tanh(history: History, name: str, given: ArrayLike, width: ArrayLike) -
 
     good = (z >= REDSHIFT_RANGE[0]) & (z <= REDSHIFT_RANGE[1])
     model = Tanh(z=jnp.where(good, z, 8.0), width=widths)
-    return _checked(replace(history, reionization=model), good, out_of_range)
+    return checked(replace(history, reionization=model), good, out_of_range)
 
 
 def with_freed_electrons(history: History, x_e: Any) -> History:
@@ -90,7 +90,7 @@ def with_freed_electrons(history: History, x_e: Any) -> History:
     found, most = extremes(curve), 1.001 + 2 * background.helium_abundance(history.cosmology)
     good = (found.least >= -1e-12) & (found.earliest < 1e-6) & found.is_resolved
     model = _in_every_row(history, Given(curve.only_if(good & (found.most < 10))))
-    return _checked(
+    return checked(
         replace(history, reionization=model),
         good & (found.most <= most),
         lambda: f"x_e must be from 0 to {most:.3f}, 0 early on, and without narrow spikes",
@@ -100,14 +100,14 @@ def with_freed_electrons(history: History, x_e: Any) -> History:
 def with_heat(history: History, heat: ArrayLike) -> History:
     heats, (low, high) = _numbers(history, "heat", heat), HEAT_RANGE
     good = (heats >= low) & (heats <= high)
-    return _checked(
+    return checked(
         replace(history, reionization_heat=jnp.where(good, heats, low)),
         good,
         lambda: f"heat = {heat} is outside its range {low:g} to {high:g} K",
     )
 
 
-def _with_change(history: History, change: free_form.Change) -> History:
+def with_change(history: History, change: free_form.Change) -> History:
     return replace(history, changes=(*history.changes, change))
 
 
@@ -115,8 +115,8 @@ def with_factor(history: History, change: Any) -> History:
     curve = as_curve("change", change, below=0.0)
     found = extremes(curve)
     good = (found.least > -1) & jnp.isfinite(found.most) & found.is_resolved
-    return _checked(
-        _with_change(history, _in_every_row(history, curve.only_if(good))),
+    return checked(
+        with_change(history, _in_every_row(history, curve.only_if(good))),
         good,
         lambda: "change must be finite, above -1, and have no spike narrower than 0.1% in z",
     )
@@ -134,14 +134,14 @@ def with_logit_spline(
     history, high = _in_range(history, "z_max", _numbers(history, "z_max", z_max), free_form.PIVOT)
     least = free_form.CLOSEST_PIVOTS * (values.shape[-1] + 1)
     apart = high - low >= least
-    history = _checked(history, apart, lambda: f"z_max must be {least:g} or more above z_min")
+    history = checked(history, apart, lambda: f"z_max must be {least:g} or more above z_min")
     high = jnp.where(apart, high, low + least)
-    return _with_change(history, free_form.LogitSpline(amplitudes=values, z_min=low, z_max=high))
+    return with_change(history, free_form.LogitSpline(amplitudes=values, z_min=low, z_max=high))
 
 
 def with_shift_and_bump(history: History, **numbers: ArrayLike) -> History:
-    checked = {}
+    sound = {}
     for name, parameter in free_form.SHIFTED_BUMP.items():
         values = _numbers(history, name, numbers[name])
-        history, checked[name] = _in_range(history, name, values, parameter)
-    return _with_change(history, free_form.ShiftedBump(**checked))
+        history, sound[name] = _in_range(history, name, values, parameter)
+    return with_change(history, free_form.ShiftedBump(**sound))

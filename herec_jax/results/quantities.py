@@ -18,7 +18,7 @@ from .solved import Solved
 from .state import State, mean_state
 
 
-def _recombined(history: Solved, z: Array) -> State:
+def recombined(history: Solved, z: Array) -> State:
     state_at = partial(mean_state, history.cosmology, history.zones, history.plan.fineness)
     helium = background.helium_abundance(history.cosmology)
     for change in history.changes:
@@ -33,11 +33,11 @@ def _reionized(history: Solved, state: State, z: Array) -> State:
 
 
 def _state(history: Solved, z: Array) -> State:
-    state = _reionized(history, _recombined(history, z), z)
+    state = _reionized(history, recombined(history, z), z)
     if history.reionization is None or history.reionization_heat is None:
         return state
     model, heat = history.reionization, history.reionization_heat
-    T_m = heated(history.cosmology, partial(_recombined, history), model, heat, z)
+    T_m = heated(history.cosmology, partial(recombined, history), model, heat, z)
     return state._replace(T_m=T_m)
 
 
@@ -46,7 +46,7 @@ def electrons(history: Solved) -> thomson.Electrons:
 
     def x_e(z: Array) -> Array:
         ratio = background.thomson_ratio(history.cosmology, z)
-        return _reionized(history, _recombined(history, z).times(ratio), z).x_e
+        return _reionized(history, recombined(history, z).times(ratio), z).x_e
 
     model = history.reionization
     edges = expansion_edges(history.cosmology, EDGES if model is None else FINE_EDGES)
