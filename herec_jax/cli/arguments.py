@@ -13,6 +13,7 @@ from ..errors import unknown
 from ..files import read_efficiency, read_expansion
 from ..files.conventions import SPELLINGS, plain
 from ..files.cosmorec import MOST_REDSHIFTS
+from ..files.entries import Edits
 from ..output import check_writable
 from ..settings import PRESETS, Settings
 from ..sources import naming
@@ -48,6 +49,13 @@ def _number_or(word: str) -> Callable[[str], float | str]:
     return lambda text: word if text.lower() == word else _number(text)
 
 
+def _pair(text: str) -> tuple[str, str]:
+    theirs, _, ours = (part.strip() for part in text.rpartition("="))
+    if not (theirs and ours):
+        raise argparse.ArgumentTypeError(f"{text!r} is not THEIRS=OURS")
+    return theirs, ours
+
+
 def parse(argv: Sequence[str]) -> argparse.Namespace:
     parser = Parser(
         "herec", _USAGE, "The recombination history x_e(z) and T_m(z).", allow_abbrev=False
@@ -78,6 +86,11 @@ def parse(argv: Sequence[str]) -> argparse.Namespace:
         action="append",
         metavar="KEY",
     )
+    renaming = {"action": "append", "type": _pair, "metavar": "THEIRS=OURS"}
+    option(parser, "--rename", "read a key or column as one of ours; may be repeated", **renaming)
+    table = {"type": Path, "metavar": "FILE"}
+    option(parser, "--history", "take x_e from this table of z and x_e, or of dxe/xe", **table)
+    option(parser, "--history_z_min", "leave out its rows below this", type=_number, metavar="Z")
     option(parser, "--error", "also estimate the error of x_e", action="store_true", default=None)
     option(
         parser, "--nu", "frequencies of the radiation in GHz, even in ln nu (0.1 3000 2000)", **grid
@@ -104,14 +117,8 @@ def parse(argv: Sequence[str]) -> argparse.Namespace:
     )
     option(cosmology, "--z_reio", "add reionization with this midpoint", type=_number, metavar="X")
     option(cosmology, "--neutrinos", "several masses in eV", type=_number, nargs="+", metavar="X")
-    option(
-        cosmology,
-        "--efficiency",
-        "a table of z and the deposited fractions",
-        type=Path,
-        metavar="FILE",
-    )
-    option(cosmology, "--expansion", "a table of z and H", type=Path, metavar="FILE")
+    option(cosmology, "--efficiency", "a table of z or x_e, and the deposited fractions", **table)
+    option(cosmology, "--expansion", "a table of z and H", **table)
     sources = parser.add_argument_group("sources")
     for name, (default, _, _, meaning) in naming.NUMBERS.items():
         option(sources, f"--{name}", f"{meaning} ({default:.5g})", type=_number, metavar="X")
@@ -144,7 +151,13 @@ def parse(argv: Sequence[str]) -> argparse.Namespace:
     return args
 
 
-def flags(args: argparse.Namespace) -> dict[str, Any]:
+def edits(args: argparse.Namespace) -> Edits:
+    if len(rename := dict(pairs := args.rename or ())) < len(set(pairs)):
+        raise ValueError("--rename gives two names for one key")
+    return Edits.of(args.ignore, rename)
+
+
+def flags(args: argparse.Namespace, check: bool = True) -> dict[str, Any]:
     """The fields of `Cosmology` that the options give, but for `expansion`.
 
     Yp may be "bbn", and the sources have their flat names.
@@ -154,7 +167,9 @@ def flags(args: argparse.Namespace) -> dict[str, Any]:
         for name in (*PARAMETERS, *naming.KINDS, "neutrinos")
         if (value := getattr(args, name)) is not None
     }
-    return given | ({"efficiency": read_efficiency(args.efficiency)} if args.efficiency else {})
+    if args.efficiency:
+        given["efficiency"] = read_efficiency(args.efficiency, check)
+    return given
 
 
 def expansion(args: argparse.Namespace) -> dict[str, Any]:
@@ -190,7 +205,11 @@ def refuse(args: argparse.Namespace, command: str, *names: str) -> None:
 
 
 def check_outputs(args: argparse.Namespace) -> None:
-    inputs = [Path(word) for word in args.words[1:]] + [args.expansion, args.efficiency]
+    inputs = [Path(word) for word in args.words[1:]] + [
+        args.expansion,
+        args.efficiency,
+        args.history,
+    ]
     taken = {path.resolve() for path in inputs if path}
     for path in filter(None, (args.output, args.plot, args.deposited)):
         check_writable(path)

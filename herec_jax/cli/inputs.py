@@ -8,7 +8,7 @@ from ..analysis.angle import h_for_theta_star
 from ..files import read_cosmorec
 from ..files.columns import find_table, open_table
 from ..files.cosmorec import CosmoRecRun, is_keyed
-from ..files.entries import File
+from ..files.entries import Edits, File
 from ..files.expansion import check_today, today
 from ..files.ini import open_file
 from ..files.reading import FLAG, OURS, Reading
@@ -31,7 +31,7 @@ class Inputs(NamedTuple):
 
 
 def _cosmorec(args: argparse.Namespace, path: Path, fields: dict[str, Any]) -> Inputs:
-    run, sources = read_cosmorec(path, ignore=args.ignore or (), **fields), {}
+    run, sources = read_cosmorec(path, **arguments.edits(args)._asdict(), **fields), {}
     for name, value in run.cosmology.numbers().items():
         stated = name in _COSMOREC_FIELDS or value != PARAMETERS[name].default
         sources[name] = path.name if stated else OURS
@@ -40,32 +40,32 @@ def _cosmorec(args: argparse.Namespace, path: Path, fields: dict[str, Any]) -> I
     return Inputs(run.cosmology, arguments.settings(args, run.settings), run.notes, sources, run)
 
 
-def _rows(path: Path) -> int:
+def _rows(path: Path, edits: Edits) -> int:
     """If it is a table."""
     try:
-        return len(find_table(path)[0].rows)
+        return len(find_table(path, edits)[0].rows)
     except ValueError:
         return 0
 
 
 def _read(args: argparse.Namespace, fields: dict[str, Any]) -> Inputs:
-    ignore = args.ignore or ()
+    edits = arguments.edits(args)
     if len(args.words) < 2:
-        arguments.refuse(args, "a run with no file", "ignore")
-        reading = Reading(File(Path(), "table", ()), fields)
+        arguments.refuse(args, "a run with no file", "ignore", "rename")
+        reading = Reading(File(Path(), "table", (), edits), fields)
     elif format_of(path := Path(args.words[1]), read_lines(path)) or is_keyed(path):
-        if (file := open_file(path, ignore)).form == "cosmorec":
+        if (file := open_file(path, edits)).form == "cosmorec":
             return _cosmorec(args, path, fields)
         reading = Reading(file, fields)
     else:
         try:
             return _cosmorec(args, path, fields)
         except ValueError:
-            if not (rows := _rows(path)):
+            if not (rows := _rows(path, edits)):
                 raise
         if rows > 1:
             raise ValueError(f"{path} is a table of {rows} cosmologies: give it to herec sweep")
-        reading = some_rows(Reading(open_table(path, ignore)[1], fields), 0)  # such as a best fit
+        reading = some_rows(Reading(open_table(path, edits)[1], fields), 0)  # such as a best fit
     cosmology, settings = cosmology_of(reading), arguments.settings(args, Settings())
     return Inputs(cosmology, settings, reading.notes, reading.sources(vars(cosmology)), None)
 

@@ -14,6 +14,7 @@ _SUMMARY_FREQUENCIES = np.array([0.3, 1, 3, 10, 30, 100, 300, 1000, 2000])
 
 def run(args: argparse.Namespace) -> None:
     arguments.refuse(args, "herec radiation", "z", "error", "tau", "z_reio", "deposited")
+    arguments.refuse(args, "herec radiation", "history", "history_z_min")
     (low, high), (first, last, count) = FREQUENCY_RANGE, args.nu or (*FREQUENCY_RANGE, 2000.0)
     if not (low <= first <= high and low <= last <= high):
         raise ValueError(f"--nu {first:g} to {last:g} is outside its range {low:g} to {high:g} GHz")

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..analysis.error import estimate_error
+from ..files import read_history
 from ..files.efficiency import class_table
 from ..output import whole
 from ..results.history import History
@@ -77,6 +78,10 @@ def _summary(history: History) -> str:
 
 def run(args: argparse.Namespace) -> None:
     arguments.refuse(args, "a history", "nu")
+    if args.history:  # these would be of the solve, and not of the table
+        arguments.refuse(args, "a history from a table", "error", "deposited", "theta_star")
+    else:
+        arguments.refuse(args, "a run with no --history", "history_z_min")
     if args.tau == "column":
         raise ValueError("--tau column is for a sweep: give a number")
     z, layout = arguments.redshifts(args), {"delimiter": ",", "header": "z,x_e,T_m", "comments": ""}
@@ -90,6 +95,9 @@ def run(args: argparse.Namespace) -> None:
     history = solve(cosmology, settings)
     if not history.ok:
         raise ValueError(f"the solve failed for {cosmology}")
+    if args.history:
+        history = read_history(args.history, history, args.history_z_min or 0.0)
+        notes.append(f"x_e follows {args.history}, and all else is of the cosmology below")
     if (args.tau, args.z_reio) != (None, None):
         history = history.reionized(tau=args.tau, z=args.z_reio)
         notes = [note for note in notes if "--tau" not in note]

@@ -1,6 +1,7 @@
 """`herec sweep`: a table of cosmologies."""
 
 import argparse
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +12,9 @@ from ..batch.sweep import Reionization, has_begun, sweep, unfinished
 from ..files import read_expansion
 from ..files.angles import varied
 from ..files.conventions import plain
+from ..files.entries import Edits, Unread
 from ..files.expansion import check_today
+from ..files.keys import keys_of
 from ..files.tables import Chain, SweepTable
 from ..settings import Settings
 from ..sources import naming
@@ -46,13 +49,13 @@ def _problem(path: Path, table: SweepTable, base: Cosmology, row: int) -> str:
 
 
 def _read(
-    args: argparse.Namespace, fields: dict[str, Any], base: Cosmology
+    args: argparse.Namespace, fields: dict[str, Any], base: Cosmology, edits: Edits
 ) -> tuple[SweepTable, Chain]:
     path, angle = (
         Path(args.words[1]),
         {} if args.theta_star is None else {"theta_star": args.theta_star},
     )
-    chain = Chain(path, args.ignore or (), fields | angle)
+    chain = Chain(path, edits, fields | angle)
     for name, key in chain.outranked.items():
         raise ValueError(
             f"{name} is given both in {path} and as --{name}: --ignore {key!r} lets the flag stand"
@@ -73,6 +76,22 @@ def _read(
     return table, chain
 
 
+def _read_leniently(
+    args: argparse.Namespace, fields: dict[str, Any], base: Cosmology, edits: Edits
+) -> tuple[SweepTable | None, Chain | None]:
+    """With the keys that are refused today, but that an earlier release passed over or used."""
+    try:
+        return _read(args, fields, base, edits)
+    except Unread as error:
+        ours = {key: key for key in error.keys if keys_of("table").reads(key)}
+        wider = Edits((*edits.ignore, *error.keys), {**edits.rename, **ours})
+        with suppress(ValueError):
+            return _read(args, fields, base, wider)
+    except ValueError:
+        pass
+    return None, None
+
+
 def _changes(earlier: SweepTable, table: SweepTable, base: Cosmology) -> list[str]:
     """The fields that are now read otherwise. Fits to BBN differ by up to 1e-3."""
     then, now = (base.numbers() | one.parameters for one in (earlier, table))
@@ -88,40 +107,45 @@ def _stored(
     args: argparse.Namespace, table: SweepTable | None, base: Cosmology, settings: Settings,
     z: np.ndarray,
 ) -> SweepTable | None:  # fmt: skip
-    """The table of a sweep that an earlier release stored, which is finished as it was begun."""
+    """The table of a stored sweep, which is finished as it was begun: this, or an earlier one."""
 
     def begun(table: SweepTable) -> bool:
         return has_begun(table, args.output, base, settings, z, _reionization(args, table))
 
-    if args.error or args.theta_star or not (args.output.exists() or unfinished(args.output)):
+    if not (args.output.exists() or unfinished(args.output)):
         return None
-    if table and "sources" in table.parameters:  # which no earlier release had
-        return None
+    if table and begun(table):
+        return table
+    if args.error or args.theta_star or (table and "sources" in table.parameters):
+        return None  # the releases that read tables otherwise had none of these
     readings = earlier_readings(Path(args.words[1]), table, base, args.Yp == "bbn")
-    return None if table and begun(table) else next(filter(begun, readings), None)
+    return next(filter(begun, readings), None)
 
 
 def run(args: argparse.Namespace) -> None:
     if args.output is None or args.plot:
         raise ValueError("herec sweep needs --output, and draws no plot")
-    arguments.refuse(args, "herec sweep", "nu", "deposited")
+    arguments.refuse(args, "herec sweep", "nu", "deposited", "history", "history_z_min")
     arguments.check_outputs(args)
-    path, fields = Path(args.words[1]), arguments.flags(args)
+    path, fields = Path(args.words[1]), arguments.flags(args, check=False)
     settings, z = arguments.settings(args, Settings()), arguments.redshifts(args)
     if args.expansion:
         fields["expansion"] = read_expansion(args.expansion, args.h, check=False)
     known = {name: x for name, x in naming.gathered(fields).items() if not isinstance(x, str)}
-    base = Cosmology(**known)
+    base, edits = Cosmology(**known), arguments.edits(args)
     try:
+        arguments.flags(args)
         arguments.expansion(args)
-        table, chain = _read(args, fields, base)
+        table, chain = _read(args, fields, base, edits)
     except ValueError as error:
-        if not (table := _stored(args, None, base, settings, z)):
+        lenient, chain = _read_leniently(args, fields, base, edits)
+        if not (table := _stored(args, lenient, base, settings, z)):
             raise
         table.notes = [f"this goes on with a stored sweep, which would now be refused: {error}"]
-        chain = None
+        chain = chain if table is lenient else None
     else:
-        if not args.overwrite and (earlier := _stored(args, table, base, settings, z)):
+        earlier = None if args.overwrite else _stored(args, table, base, settings, z)
+        if earlier and earlier is not table:
             if changes := ", ".join(_changes(earlier, table, base)):
                 message = f"an earlier release read {changes} otherwise: --overwrite starts afresh"
                 if args.output.exists():

@@ -1,13 +1,12 @@
 """The syntax of .ini files, and whose they are."""
 
 import re
-from collections.abc import Iterable
 from pathlib import Path
 
 from ..text import include, read_lines, without_comment
 from .camb_ini import chosen_densities
 from .conventions import SPELLINGS, plain
-from .entries import Entry, File
+from .entries import Edits, Entry, File
 from .keys import keys_of
 
 _FORMS = ("camb", "cosmorec", "class")
@@ -55,7 +54,7 @@ def read_entries(
     return {key: kept for key, found in merged.items() if (kept := [e for e in found if e.text])}
 
 
-def ini_file(path: Path, ignore: Iterable[str] = ()) -> File:
+def ini_file(path: Path, edits: Edits) -> File:
     entries = read_entries(path)
     marked = (form for form in _FORMS if keys_of(form).marks & entries.keys())
     if not (form := next(marked, "class" if SPELLINGS.keys() & entries.keys() else "")):
@@ -63,4 +62,4 @@ def ini_file(path: Path, ignore: Iterable[str] = ()) -> File:
     if form == "class" and not all(map(keys_of(form).uses, SPELLINGS.keys() & entries.keys())):
         form = "own"
     entries = chosen_densities(entries) if form == "camb" else entries
-    return File(path, form, (entry for found in entries.values() for entry in found), ignore)
+    return File(path, form, (entry for found in entries.values() for entry in found), edits)

@@ -10,14 +10,16 @@ from ..universe.neutrinos import SHARE, TEMPERATURE
 from .conventions import plain
 from .entries import Entry
 from .reading import Reading, p_ann_of
-from .relics import as_fields, camb_neutrinos, neutrino_density, species, with_densities
+from .relics import (
+    as_fields,
+    camb_neutrinos,
+    in_hierarchy,
+    neutrino_density,
+    species,
+    with_densities,
+)
 
-# The squared masses over the lightest's in eV^2 (Particle Data Group 2018), and the sum up to which
-# CAMB gives it all to the heavy ones.
-_HIERARCHIES = {
-    "normal": ((0.0, 7.53e-5, 2.52e-3), 0.0601),
-    "inverted": ((0.0, 2.45e-3, 2.53e-3), 0.1001),
-}
+_LEAST_SUMS = {"normal": 0.0601, "inverted": 0.1001}  # eV, up to which the heavy ones get it all
 _STERILE_MASS = 94.07  # eV for each unit of Omega h^2, which defines meffsterile
 
 
@@ -58,14 +60,11 @@ def _masses(total: np.ndarray, count: int, hierarchy: Entry | None) -> np.ndarra
     word = hierarchy.text.lower() if hierarchy else "degenerate"
     if word in ("degenerate", "3"):
         return np.repeat(total[..., None] / count, count, -1)
-    if (word := {"1": "normal", "2": "inverted"}.get(word, word)) not in _HIERARCHIES:
+    if (word := {"1": "normal", "2": "inverted"}.get(word, word)) not in _LEAST_SUMS:
         raise ValueError(f"{hierarchy and hierarchy.where}: unknown neutrino_hierarchy {word!r}")
-    (splittings, least), lightest = _HIERARCHIES[word], np.geomspace(1e-6, 10, 300)
-    if (total <= least).all():
+    if (total <= _LEAST_SUMS[word]).all():
         return _masses(total, 1 if word == "normal" else 2, None)
-    lightest = np.interp(total, np.sqrt(lightest[:, None] ** 2 + splittings).sum(1), lightest)
-    masses = np.sqrt(np.asarray(lightest)[..., None] ** 2 + splittings)
-    return masses * (total / masses.sum(-1))[..., None]
+    return np.stack(in_hierarchy(word, total), -1)
 
 
 def total_mass(reading: Reading, h: Any, T_cmb: Any) -> dict[str, Any]:

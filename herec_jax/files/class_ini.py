@@ -7,7 +7,7 @@ import numpy as np
 from .. import constants as const
 from ..sources import naming
 from ..universe.cosmology import Cosmology
-from ..universe.efficiency import EfficiencyTable
+from ..universe.efficiency import EfficiencyTable, ShareTable
 from ..universe.neutrinos import DECOUPLED, Neutrinos
 from ..universe.varying import StepConstants
 from .conventions import P_ANN_PER_SI, plain
@@ -25,6 +25,7 @@ from .relics import (
 )
 
 _LATEST_STEP = 300.0  # a step in the constants is smoothed, so it must come after recombination
+_DEPOSITION = {"f_eff_type": "onthespot fromfile", "chi_type": "ck2004 heat fromzfile fromxfile"}
 
 
 def _count(reading: Reading) -> int:
@@ -125,17 +126,23 @@ def constants(reading: Reading) -> dict[str, Any]:
     return {"constants": StepConstants(*step), "alpha_ratio": 1.0, "m_e_ratio": 1.0}
 
 
-def _table(file: File, key: str) -> EfficiencyTable:
+def _table(file: File, key: str, against_x_e: bool = False) -> EfficiencyTable:
     if not (entry := file.get(key)):
         raise ValueError(f"{file.path} needs {key}")
     beside = file.path.parent / entry.text.lstrip("/")
-    return read_efficiency(beside if beside.exists() else entry.text)
+    table = read_efficiency(beside if beside.exists() else entry.text)
+    if isinstance(table, ShareTable) != against_x_e:
+        wanted, found = ("x_e", "z") if against_x_e else ("z", "x_e")
+        raise ValueError(
+            f"{entry.where}: {key} is a table against {found}, where {wanted} is asked"
+        )
+    return table
 
 
 def deposition(file: File) -> tuple[Any, EfficiencyTable | None]:
     """A factor on the injected power, and a table of its deposition."""
     kinds = []
-    for key, known in (("f_eff_type", "onthespot fromfile"), ("chi_type", "ck2004 heat fromzfile")):
+    for key, known in _DEPOSITION.items():
         kinds.append(plain(entry.text) if (entry := file.get(key)) else known.split()[0])
         if entry and kinds[-1] not in known.split():
             raise refusal(entry.where, entry.key, f"deposition by {entry.text!r}")
@@ -144,7 +151,7 @@ def deposition(file: File) -> tuple[Any, EfficiencyTable | None]:
     if kinds[1] == "ck2004":
         return factor, f_eff
     heat = EfficiencyTable([0, 1], [[0, 0, 0, 1, 0]] * 2)
-    chi = _table(file, "chi_file") if kinds[1] == "fromzfile" else heat
+    chi = heat if kinds[1] == "heat" else _table(file, "chi_file", kinds[1] == "fromxfile")
     return factor, chi if f_eff is None else chi.times(f_eff)
 
 

@@ -1,14 +1,13 @@
 """The columns of a table or chain, as entries of the code that they belong to."""
 
-from collections.abc import Iterable
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 
 from ..errors import nearest
 from ..text import is_numeric, read_lines, to_number
 from .conventions import SPELLINGS, plain
 from .delimited import Table, name_and_unit, read_named, read_unnamed
-from .entries import COLUMN, Entry, File
+from .entries import COLUMN, Edits, Entry, File
 from .keys import keys_of, matches, sounds_physical
 from .samplers import Record, cosmosis, format_of, record_of, theory_of
 
@@ -19,9 +18,9 @@ def key_of(title: str) -> str:
     return cosmosis.key_of(name_and_unit(title.lstrip("# "))[0]).rstrip("*")
 
 
-def _meaning(title: str) -> str | None:
-    is_read = to_number(title) is None and _KEYS.reads(key_of(title))
-    return _KEYS.name(key_of(title)) if is_read else None
+def _meaning(edits: Edits, title: str) -> str | None:
+    key = edits.rename.get(key_of(title), key_of(title))
+    return _KEYS.name(key) if to_number(title) is None and _KEYS.reads(key) else None
 
 
 def _is_label(key: str, cells: list[str], where: str) -> bool:
@@ -39,12 +38,13 @@ def _is_label(key: str, cells: list[str], where: str) -> bool:
     return not is_numeric(cells) or (whole and not sounds_physical(key))
 
 
-def _entry(table: Table, i: int, record: Record, ignore: list[str]) -> Entry:
+def _entry(table: Table, i: int, record: Record, edits: Edits) -> Entry:
     title, where = table.header.cells[i], table.where(table.header)
     key, cells = key_of(title), [row.cells[i] for row in table.rows]
     theirs = next((k for k in record.roles if k.replace("*", "") == key.replace("*", "")), key)
     role = record.roles.get(theirs, "derived" if title.endswith("*") else "")
-    listed = _KEYS.reads(key) or _KEYS.model(key) or _KEYS.is_harmless(key) or matches(key, ignore)
+    listed = _KEYS.reads(key) or _KEYS.model(key) or _KEYS.is_harmless(key)
+    listed = listed or key in edits.rename or matches(key, edits.ignore)
     if not key or (not (role or listed) and _is_label(key, cells, where)):
         role = "other"
     text = next((cell for cell in cells if to_number(cell) != 0), "0")  # by which a switch is on
@@ -79,11 +79,11 @@ def _own_form(table: Table, keys: list[str]) -> str:
     return "chain" if "Y_p" in keys and names.count("Yp") > 1 else "table"
 
 
-def find_table(path: Path) -> tuple[Table, Record]:
+def find_table(path: Path, edits: Edits) -> tuple[Table, Record]:
     if kind := format_of(path, lines := read_lines(path)):
         raise ValueError(f"{path} is {kind}, and no table: give it to herec run")
-    record = record_of(path, lines)
-    table = None if record.form == "cosmosis" else read_named(path, _meaning, lines)
+    record, meaning = record_of(path, lines), partial(_meaning, edits)
+    table = None if record.form == "cosmosis" else read_named(path, meaning, lines)
     if not (table := table or read_unnamed(path, lines, {len(record.columns): record.columns})):
         raise ValueError(
             f"{path} has no header that names a parameter, such as Yp or omega_b, and no "
@@ -92,11 +92,12 @@ def find_table(path: Path) -> tuple[Table, Record]:
     return table, record
 
 
-def open_table(path: Path, ignore: Iterable[str] = ()) -> tuple[Table, File, Record]:
+def open_table(path: Path, edits: Edits) -> tuple[Table, File, Record]:
     """The cells of a table, and its columns with whatever its sampler held fixed."""
-    (table, record), ignore = find_table(path), [ignore] if isinstance(ignore, str) else [*ignore]
-    entries = [_entry(table, i, record, ignore) for i in range(len(table.header.cells))]
-    keys = [e.key for e in entries if e.role != "other" and not matches(e.key, ignore)]
+    table, record = find_table(path, edits)
+    entries = [_entry(table, i, record, edits) for i in range(len(table.header.cells))]
+    keys = [e.key for e in entries if e.role != "other" and not matches(e.key, edits.ignore)]
+    keys = [key for key in keys if key not in edits.rename]
     titled = {plain(entry.key) for entry in entries}
     if is_chain := record.form or record.path or _KEYS.marks & titled:
         record.form = record.form or theory_of([*keys, *record.fixed])
@@ -113,10 +114,12 @@ def open_table(path: Path, ignore: Iterable[str] = ()) -> tuple[Table, File, Rec
 
     def checked(title: str) -> str | None:
         """For its unit, and but in a chain, for a column that repeats it."""
-        is_read = key_of(title) in keys and _meaning(title)
+        if key_of(title) in edits.rename:
+            return _meaning(edits, title) if name_and_unit(title)[1] else None
+        is_read = key_of(title) in keys and _meaning(edits, title)
         wanted = is_read and (name_and_unit(title)[1] or not is_chain)
         return keys_of(record.form).name(key_of(title)) if wanted else None
 
     table.columns(checked)
     _check_text(table)
-    return table, record.file(path, entries, ignore), record
+    return table, record.file(path, entries, edits), record

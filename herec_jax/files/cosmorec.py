@@ -1,7 +1,7 @@
 """CosmoRec's parameter files: 26 values read by position, or keys and values since version 3."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -13,7 +13,7 @@ from ..text import number, read_lines, to_number, without_comment
 from ..universe.cosmology import PARAMETERS, Cosmology
 from .assignments import ini_file, read_entries
 from .conventions import omega_from_Omega
-from .entries import File
+from .entries import Edits, File
 from .keys import keys_of, refusal
 from .reading import Reading, helium_from_bbn, p_ann_of
 
@@ -75,12 +75,14 @@ def _values(path: Path) -> tuple[dict[str, float], list[str]]:
     words = []
     for position, line in enumerate(read_lines(path), start=1):
         found = [word for word in re.split(r"[\s;]+", without_comment(line)) if word]
-        if words or (
-            found and to_number(found[0]) is not None
-        ):  # text above the numbers is a title
+        if words or (found and to_number(found[0]) is not None):  # text above them is a title
             words += [(word, f"{path}, line {position}") for word in found]
-    if not words:
-        raise ValueError(f"{path} is empty, or in no format that is read here")
+    is_number = [to_number(word) is not None for word, _ in words[: len(_NAMES) + 2]]
+    if all(is_number) or sum(is_number) < len(_NAMES) - 4:  # with room for a few slips
+        raise ValueError(
+            f"{path} names no parameter, and is not CosmoRec's 24 numbers, folder and suffix. A "
+            "table against z goes to --history, --expansion or --efficiency"
+        )
     if len(words) < len(_NAMES) + 2:
         raise ValueError(f"{path} has {len(words)} values, and a CosmoRec parameter file has 26")
     values = {}
@@ -222,14 +224,19 @@ def is_keyed(path: Path) -> bool:
     return path.suffix.lower() == ".ini" or "=" in first
 
 
-def read_cosmorec(path: str | Path, *, ignore: Iterable[str] = (), **overrides: Any) -> CosmoRecRun:
+def read_cosmorec(
+    path: str | Path, *, ignore: Iterable[str] = (), rename: Mapping[str, str] | None = None,
+    **overrides: Any,
+) -> CosmoRecRun:  # fmt: skip
     """Translate a CosmoRec parameter file, of 26 values or of keys and values.
 
-    Keyword arguments act as if they replaced that value of the file. `ignore` names keys to leave
-    out.
+    Keyword arguments act as if they replaced that value of the file. `ignore` and `rename` are
+    those of `read_ini`.
     """
     if is_keyed(path := Path(path)) and read_entries(path).keys() & keys_of("cosmorec").marks:
-        return read_keyed(ini_file(path, ignore), overrides)
+        return read_keyed(ini_file(path, Edits.of(ignore, rename)), overrides)
     values, (folder, suffix) = _values(path)
+    if rename:
+        raise ValueError(f"{path} is read by position, and has no keys to rename")
     notes = ["the Recfast fudge factor has no meaning here, and was not used"]
     return _run(values, Path(folder) / f"Xe{suffix}", overrides, notes)

@@ -8,15 +8,13 @@ from jaxtyping import ArrayLike, Float
 
 from ..cascade.grid import WARMED_UP
 from ..cascade.slow import Channels
-from ..text import read_lines, to_number
-from ..universe.efficiency import EfficiencyTable
-from .conventions import plain
-from .delimited import name_and_unit, read_named, read_unnamed
+from ..universe.efficiency import EfficiencyTable, ShareTable
+from .against_z import read_columns
+from .delimited import name_and_unit
 
 _CHANNELS = ("H ionization", "He ionization", "Lyman-alpha", "heat", "continuum")
 _SPELLINGS = {
-    "z": "z redshift",
-    "1 + z": "rs 1+z",
+    "x_e": "xe x",
     "f": "f feff total",
     "H ionization": "hion ionh hionization hydrogen",
     "He ionization": "heion ionhe heionization helium",
@@ -28,43 +26,42 @@ _NAMES = {
     spelling: name for name, spellings in _SPELLINGS.items() for spelling in spellings.split()
 }
 _CLASS_COLUMNS = {2: ["z", "f"], 6: ["z", "heat", "lya", "ionH", "ionHe", "lowE"]}
+_MOST_ELECTRONS = 2.0  # in x_e
 _CLASS_REDSHIFTS = np.expm1(np.arange(0.0, np.log(1e7), 0.02))  # its thermodynamics start at 5e6
 _STEEPEST = 1.5  # the ratio of two rows that its spline still follows
 
 
-def _meaning(cell: str) -> str | None:
-    name = plain(name_and_unit(cell)[0])
+def _meaning(name: str) -> str | None:
     return _NAMES.get(name) or _NAMES.get(name.removeprefix("chi").removeprefix("f"))
 
 
-def read_efficiency(path: str | Path) -> EfficiencyTable:
+def read_efficiency(path: str | Path, check: bool = True) -> EfficiencyTable:
     """f(z), from columns named z or rs (1 + z), and f or H_ion, He_ion, Lya, heat and cont.
 
-    A file that starts with its count of rows is CLASS's `f_eff_file` or `chi_file`, in its order.
+    With x_e in place of z, the five channels give a `ShareTable`. A file that starts with its count
+    of rows is CLASS's `f_eff_file` or `chi_file`, in its order unless a comment lists another. A
+    table that ends before recombination, and not at 0, is refused unless `check` is false.
     """
-    path, lines = Path(path), read_lines(path)
-    table = read_unnamed(path, lines, _CLASS_COLUMNS, counted=True) or read_named(
-        path, _meaning, lines
-    )
-    table = table or read_unnamed(path, lines, {2: _CLASS_COLUMNS[2]})
-    if table is None:
-        raise ValueError(f"{path} needs a header that names z, and f or the five channels")
-    for i, cell in enumerate(table.header.cells):
-        if not _meaning(cell) and any(to_number(row.cells[i]) is not None for row in table.rows):
-            where = table.where(table.header)
-            raise ValueError(f"{where}: column {cell!r} is no channel of deposition")
-    positions = table.columns(_meaning).items()
-    columns = {name: table.numbers(i, large=name in ("z", "1 + z")) for name, i in positions}
-    z = columns.pop("1 + z") - 1 if "1 + z" in columns else columns.pop("z", None)
-    if z is None or columns.keys() | {"continuum"} not in ({"f", "continuum"}, set(_CHANNELS)):
-        raise ValueError(f"{path} needs z, and either f or {', '.join(_CHANNELS[:4])}")
-    f = (
-        columns["f"]
-        if "f" in columns
-        else np.transpose([columns.get(name, np.zeros_like(z)) for name in _CHANNELS])
-    )
+    columns = read_columns(Path(path), _meaning, {2: _CLASS_COLUMNS[2]}, _CLASS_COLUMNS, check)
+    names = [name for name in ("f", *_CHANNELS) if name in columns.places]
+    units = {name_and_unit(columns.title(name))[1] for name in names} - {"", "z", "xe"}
+    if columns.others() or units or {*names, "continuum"} not in ({"f", "continuum"}, {*_CHANNELS}):
+        raise columns.refusal("z or x_e, and either f or H_ion, He_ion, Lya, heat and perhaps cont")
+    zeros = np.zeros(len(columns.table.rows))
+    f = [columns.numbers(name) if name in names else zeros for name in _CHANNELS]
+    f = columns.numbers("f") if "f" in names else np.transpose(f)
+    if len(columns.places) > len(names) + 1 and "x_e" in columns.places:
+        raise columns.refusal("z or x_e, and not both")
+    # CLASS has the same layout for both, and nothing but the numbers tells them apart.
+    if "x_e" in columns.places or (
+        f.ndim > 1 and not columns.are_named and columns.numbers("z").max() <= _MOST_ELECTRONS
+    ):
+        kind, axis = ShareTable, columns.numbers("x_e" if columns.are_named else "z")
+    else:
+        is_over = not f[columns.redshifts(False).argmax()].any()
+        kind, axis = EfficiencyTable, columns.redshifts(check and not is_over)
     try:
-        return EfficiencyTable(z, f)
+        return kind(axis, f)
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from None
 

@@ -7,18 +7,20 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..errors import nearest
+from ..errors import nearest, unknown
 from ..text import number, to_number
 from ..universe.cosmology import PARAMETERS
 from .conventions import SOURCE_SPELLINGS, SPELLINGS, plain
 from .keys import is_off, keys_of, matches, refusal, sounds_physical
 
 COLUMN = "column"  # the source of an entry that has a value for each row
+_OUR_NAMES = tuple(dict.fromkeys((*SPELLINGS.values(), *SOURCE_SPELLINGS.values())))
 
 
 class Entry(NamedTuple):
     """One key. A sampler may know its `role`: "input" to the theory code, "derived" by it, "other"
-    if the code never saw it, or "fixed" for a constant that may as well be a likelihood's.
+    if the code never saw it, or "unsure" if it may as well be a likelihood's. "doubtful" is the
+    same for a name that we would read.
     """
 
     key: str  # as it was written
@@ -29,10 +31,12 @@ class Entry(NamedTuple):
     read: Callable[[], Any] | None = None  # its numbers, if `text` is not all of them
     name: str = ""  # by which the readers know it
     unit: float = 1.0
+    is_sampled: bool = False
 
     @property
     def value(self) -> Any:
-        return (self.read() if self.read else number(self.text, self.key, self.where)) / self.unit
+        value = self.values(1)[0] if self.read else number(self.text, self.key, self.where)
+        return value / self.unit
 
     @property
     def is_true(self) -> bool:
@@ -43,14 +47,30 @@ class Entry(NamedTuple):
 
     def values(self, count: int) -> list[Any]:
         """A list. Commas part its numbers, unless that makes too many: then they are decimal."""
-        if self.read and count == 1:
-            return [self.value]
-        parts = [part for part in re.split(r"[,;\s]+", self.text) if part]
-        if len(parts) != count:
+        if self.read:
+            parts = found if isinstance(found := self.read(), list) else [found]
+        elif len(parts := [part for part in re.split(r"[,;\s]+", self.text) if part]) != count:
             parts = [part for part in re.split(r",?\s+|;", self.text) if part]
-        if len(parts) != count or self.read:
+        if len(parts) != count:
             raise ValueError(f"{self.where}: {self.key} needs {count} numbers, not {self.text!r}")
-        return [number(part, self.key, self.where) for part in parts]
+        return parts if self.read else [number(part, self.key, self.where) for part in parts]
+
+
+class Edits(NamedTuple):
+    """What the user says of a file's keys: which to leave out, and our names for others."""
+
+    ignore: tuple[str, ...] = ()
+    rename: Mapping[str, str] = {}
+
+    @classmethod
+    def of(cls, ignore: Iterable[str] | None, rename: Mapping[str, str] | None) -> "Edits":
+        return cls((ignore,) if isinstance(ignore, str) else tuple(ignore or ()), rename or {})
+
+
+class Unread(ValueError):
+    """A refusal of these `keys`, which `Edits` would overcome."""
+
+    keys: tuple[str, ...] = ()
 
 
 def _indirectness(entry: Entry) -> tuple:
@@ -66,30 +86,50 @@ class File:
     """
 
     def __init__(
-        self, path: Path, form: str, entries: Iterable[Entry], ignore: Iterable[str] = (),
+        self, path: Path, form: str, entries: Iterable[Entry], edits: Edits,
         redundant: bool = False, notes: Iterable[str] = (),
     ):  # fmt: skip
         self.path, self.form, self.keys, self.redundant = path, form, keys_of(form), redundant
         self.is_class = form in ("class", "class_2", "own")
         self.notes, self.taken, self.entries = list(notes), set(), dict[str, list[Entry]]()
-        entries, ignore = list(entries), [ignore] if isinstance(ignore, str) else list(ignore)
+        entries = list(entries)
         names = [self.keys.name(entry.key) for entry in entries]
         for entry, name in zip(entries, names, strict=True):
-            if matches(entry.key, ignore):
+            if entry.key in edits.rename:
+                continue
+            if matches(entry.key, edits.ignore):
                 if not (redundant and name in ("N_ncdm", "deg_ncdm", "T_ncdm") and "N_ur" in names):
                     self.notes.append(f"{entry.key} was ignored")
                     continue
                 self.notes.append(f"{entry.key} was read all the same, since N_ur counts on it")
             if self._counts(entry, name):
-                name, unit = ("h", 100.0) if name == "H0" else (name, 1.0)
-                entry = entry._replace(name=name, unit=unit)
-                self.entries.setdefault(plain(entry.name), []).append(entry)
+                self._add(entry, name)
+        for theirs, ours in edits.rename.items():
+            self._add_renamed([entry for entry in entries if entry.key == theirs], theirs, ours)
         for found in self.entries.values() if redundant else ():
             found.sort(key=_indirectness)
         texts = {name: plain(found[0].text) for name, found in self.entries.items()}
         self.reionizes = not is_off(texts.get("reionization", "no")) or (
             self.has("tau", "tau_reio", "z_reio") and texts.get("reioparametrization") != "reionone"
         )
+
+    def _add(self, entry: Entry, name: str) -> None:
+        name, unit = ("h", 100.0) if name == "H0" else (name, 1.0)
+        self.entries.setdefault(plain(name), []).append(entry._replace(name=name, unit=unit))
+
+    def _add_renamed(self, entries: list[Entry], theirs: str, ours: str) -> None:
+        """A name of ours keeps our meaning, even where the file's code has another for it."""
+        where = f"--rename {theirs}={ours}"
+        name = ours if ours in _OUR_NAMES else self.keys.name(ours)
+        if not entries:
+            raise ValueError(f"{where}: {self.path} has no key or column {theirs!r}")
+        if not self.keys.reads(ours):
+            raise ValueError(f"{where}: {unknown('parameter', ours, _OUR_NAMES)}")
+        for rival in self.entries.get("h" if name == "H0" else plain(name), ()):
+            raise ValueError(f"{where}: {rival.where} gives it already: --ignore {rival.key!r}")
+        self.notes.append(f"{theirs} was read as {ours}")
+        for entry in entries:
+            self._add(entry._replace(key=ours, role="input"), name)
 
     def _counts(self, entry: Entry, name: str) -> bool:
         """Of what a code derived, only that which its inputs may leave open."""
@@ -155,9 +195,10 @@ class File:
 
     def check(self, given: Mapping[str, Any]) -> None:
         """Refuse what is neither read nor harmless, and forget what is harmless."""
-        unknown, unread, keys = [], [], self.keys
+        strange, unread, keys = [], [], self.keys
         for name, (entry, *_) in list(self.entries.items()):
             if keys.reads(entry.key):
+                strange += [entry] * (entry.role == "doubtful")
                 continue
             if model := keys.model(entry.key):
                 entry, beside = self.get(name) or entry, model.beside.split()
@@ -168,23 +209,29 @@ class File:
                 if not (off or idle or (expansion and given.get("expansion") is not None)):
                     raise refusal(entry.where, entry.key, model.what, expansion)
             elif not self._is_harmless(entry):
-                likely = entry.role != "fixed" or sounds_physical(entry.key)
-                (unknown if likely else unread).append(entry)
+                likely = entry.role != "unsure" or sounds_physical(entry.key)
+                (strange if likely else unread).append(entry)
             del self.entries[name]
-        if unknown:
-            raise _unknown(unknown, (*SPELLINGS.values(), *SOURCE_SPELLINGS.values(), *keys.used))
+        if strange:
+            raise _unread(strange, (*_OUR_NAMES, *keys.used))
         if unread:
             listed = ", ".join(entry.key for entry in unread)
-            self.notes.append(f"{unread[0].source} also fixes {listed}, taken for nuisances")
+            self.notes.append(f"unknown, and taken for nuisances: {listed}")
 
     def _is_harmless(self, entry: Entry) -> bool:
         lists = (self.keys, keys_of("table"))[: 1 + self.redundant]
-        return any(keys.is_harmless(entry.key, entry.role == "input") for keys in lists)
+        is_input = entry.role == "input"
+        return any(keys.is_harmless(entry.key, is_input, entry.is_sampled) for keys in lists)
 
 
-def _unknown(entries: list[Entry], known: Iterable[str]) -> ValueError:
+def _unread(entries: list[Entry], known: tuple[str, ...]) -> Unread:
     key, where = entries[0].key, entries[0].where
     what = f"column {key!r} is not read" if entries[0].source == COLUMN else f"unknown key {key!r}"
     hint = f" (did you mean {match!r}?)" if (match := nearest(key, known, cutoff=0.8)) else ""
+    cause, ours = f"{what}, and could be physics{hint}", "NAME"
+    if entries[0].role == "doubtful" and key in known:
+        cause, ours = f"{key} may be a likelihood's or a helper's, and not the theory code's", key
     flags = " ".join(f"--ignore {entry.key!r}" for entry in entries)
-    return ValueError(f"{where}: {what}, and could be physics{hint}: to do without, add {flags}")
+    error = Unread(f"{where}: {cause}: use it with --rename '{key}={ours}', or add {flags}")
+    error.keys = tuple(entry.key for entry in entries)
+    return error

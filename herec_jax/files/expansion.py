@@ -6,13 +6,12 @@ from pathlib import Path
 import numpy as np
 
 from .. import constants as const
-from ..text import read_lines
 from ..universe.cosmology import PARAMETERS
 from ..universe.expansion import LATEST_START, HubbleTable
-from .conventions import plain
-from .delimited import name_and_unit, read_named, read_unnamed
+from .against_z import read_columns
+from .delimited import name_and_unit
 
-_NAMES = {"z": "z", "redshift": "z", "1+z": "1 + z", "a": "a", "h": "H", "hz": "H", "hubble": "H"}
+_NAMES = {"h": "H", "hz": "H", "hubble": "H"}
 _NAMES |= {"e": "H/H0", "ez": "H/H0", "h/h0": "H/H0", "h(z)/h0": "H/H0"}
 _YEAR = 365.25 * 86400  # s
 # In km/s/Mpc, by the letters of the unit alone, so that 1/Mpc and Mpc^-1 are one.
@@ -31,20 +30,7 @@ _UNITS = {
     "gyr": 1e-9 / (_YEAR * const.KM_S_MPC),
 }
 _TOLERANCE = 5e-3  # between H(0) and 100 h
-
-
-def _meaning(cell: str) -> str | None:
-    return _NAMES.get(plain(name_and_unit(cell)[0]))
-
-
-def _with_class_titles(line: str) -> str:
-    """CLASS numbers its titles, which hold spaces. They become a header like any other."""
-    if not re.match(r"\s*#\s*1:\S.*\s2:\S", line):
-        return line
-    return "# " + " ".join(
-        re.sub(r"\s+|\(\.\)", "", title)
-        for title in re.split(r"\s\d+:", " " + line.lstrip("# "))[1:]
-    )
+_SLOPES = (1.25, 2.25)  # of ln H in ln(1 + z): matter has 1.5 and radiation 2
 
 
 def today(table: HubbleTable) -> float:
@@ -60,8 +46,7 @@ def check_today(table: HubbleTable, h: float | np.ndarray, path: str | Path) -> 
         for value in np.extract(abs(np.asarray(h) / today(table) - 1) > _TOLERANCE, h):
             raise ValueError(
                 f"{path} has H(0) = {100 * today(table):.5g} km/s/Mpc, which contradicts h = "
-                f"{value:g}: "
-                "correct one, or name the unit in the header, as in H [1/Mpc] or H/H0"
+                f"{value:g}: correct one, or name the unit in the header, as in H [1/Mpc] or H/H0"
             )
 
 
@@ -71,48 +56,37 @@ def read_expansion(path: str | Path, h: float | None = None, check: bool = True)
     H is in km/s/Mpc unless the header names another unit. A column H/H0 or E(z) needs `h`. A table
     whose H(0) contradicts `h`, or fits no h at all, is refused unless `check` is false.
     """
-    path, lines = Path(path), [_with_class_titles(line) for line in read_lines(path)]
-    table = read_named(path, _meaning, lines)
-    if table is None or len(table.columns(_meaning, units=None)) < 2:
-        table = read_unnamed(path, lines, {2: ["z", "H"]})
-    columns = table.columns(_meaning, units=None) if table else {}
-    time, rate = (
-        next((name for name in names if name in columns), None)
-        for names in (("z", "1 + z", "a"), ("H", "H/H0"))
-    )
-    if not (table and time and rate):
-        raise ValueError(f"{path} needs a header that names z and H, or just those two columns")
-    z = table.numbers(columns[time], large=True)
-    H = table.numbers(columns[rate])
-    title = table.header.cells[columns[rate]]
+    columns = read_columns(path := Path(path), _NAMES.get, {2: ["z", "H"]}, {}, check)
+    if not (rate := next((name for name in ("H", "H/H0") if name in columns.places), None)):
+        raise columns.refusal("z, and H or H/H0")
+    z, H, title = columns.redshifts(check), columns.numbers(rate), columns.title(rate)
     unit = name_and_unit(title)[1]
     if rate == "H/H0" or unit in ("h0", "h/h0"):
         if h is None:
-            raise ValueError(f"{table.where(table.header)}: {title!r} is in units of H0: give --h")
+            raise ValueError(f"{path}: {title!r} is in units of H0: give --h")
         H = H * 100 * h
     elif (letters := re.sub("[^a-z]", "", unit)) in _UNITS:
         H = H * _UNITS[letters]
     else:
-        raise ValueError(
-            f"{table.where(table.header)}: the unit of {title!r} must be km/s/Mpc, 1/Mpc, 1/s "
-            "or 1/Gyr"
-        )
+        raise ValueError(f"{path}: the unit of {title!r} must be km/s/Mpc, 1/Mpc, 1/s or 1/Gyr")
     try:
-        with np.errstate(divide="ignore"):
-            expansion = HubbleTable({"z": z, "1 + z": z - 1, "a": 1 / z - 1}[time], H)
+        expansion = HubbleTable(z, H)
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from None
     if not check:
         return expansion
+    ends = np.interp(np.log([10, 1000]), np.log1p(np.sort(z)), np.log(H[z.argsort()]))
+    slope = np.diff(ends).item() / np.log(100)
+    if not (columns.are_named or z.min() > 9 or _SLOPES[0] < slope < _SLOPES[1]):
+        raise ValueError(
+            f"{path}: its second column goes as (1 + z)^{slope:.2g}, unlike H: is it aH? If it is "
+            "H, name the columns z and H in a header"
+        )
     if h is not None:
         check_today(expansion, h, path)
-    elif (
-        expansion.z.min() <= LATEST_START
-        and not PARAMETERS["h"].low <= today(expansion) <= PARAMETERS["h"].high
-    ):
+    elif z.min() <= LATEST_START and not PARAMETERS["h"].holds(today(expansion)):
         raise ValueError(
             f"{path} has H(0) = {100 * today(expansion):.3g}, which cannot be in km/s/Mpc: name "
-            "the "
-            "unit in the header, as in H [1/Mpc] or H/H0"
+            "the unit in the header, as in H [1/Mpc] or H/H0"
         )
     return expansion

@@ -16,6 +16,16 @@ CLASS_TEMPERATURE = 0.71611  # its default T_ncdm
 _T = PARAMETERS["T_cmb"].default
 _PHOTONS = float(background.photon_density(Cosmology()))
 _SPECIES = jax.tree.structure(Neutrinos(0.0))
+# The squared masses over the lightest's, in eV^2 (Particle Data Group 2018).
+_SPLITTINGS = {"normal": (0.0, 7.53e-5, 2.52e-3), "inverted": (0.0, 2.45e-3, 2.53e-3)}
+
+
+def in_hierarchy(order: str, total: Any) -> list[Any]:
+    """The three masses that have this sum."""
+    splittings, lightest = _SPLITTINGS[order], np.geomspace(1e-6, 10, 300)
+    lightest = np.interp(total, np.sqrt(lightest[:, None] ** 2 + splittings).sum(1), lightest)
+    masses = np.sqrt(np.asarray(lightest)[..., None] ** 2 + splittings)
+    return [mass * (total / masses.sum(-1)) for mass in np.moveaxis(masses, -1, 0)]
 
 
 def massless_density(T_cmb: Any) -> Any:

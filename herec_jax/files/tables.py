@@ -11,7 +11,7 @@ from .angles import TRIAL_H, Angle, Fields, find_h
 from .columns import key_of, open_table
 from .conventions import SOURCE_SPELLINGS, SPELLINGS, plain
 from .delimited import Table
-from .entries import COLUMN
+from .entries import COLUMN, Edits
 from .expansion import read_expansion as read_expansion
 from .reading import FLAG, Reading, feeding
 from .translation import angle_of, some_rows, translate
@@ -43,8 +43,8 @@ def with_text(table: Table, parameters: dict[str, Any], ours: list[int]) -> Swee
 class Chain:
     """A table whose rows may still need their h, which takes solves, from an `angle`."""
 
-    def __init__(self, path: Path, ignore: Iterable[str], given: Mapping[str, Any]):
-        self.cells, file, self.record = open_table(path, ignore)
+    def __init__(self, path: Path, edits: Edits, given: Mapping[str, Any]):
+        self.cells, file, self.record = open_table(path, edits)
         self.outranked = {  # the given fields that a column sets, with its name
             name: entry.key
             for name in given.keys() - {"neutrinos"}
@@ -95,8 +95,9 @@ class Chain:
 
 
 def read_sweep(
-    path: str | Path, *, ignore: Iterable[str] = (), given: Mapping[str, Any] | None = None
-) -> SweepTable:
+    path: str | Path, *, ignore: Iterable[str] = (), given: Mapping[str, Any] | None = None,
+    rename: Mapping[str, str] | None = None,
+) -> SweepTable:  # fmt: skip
     """A table or chain with one cosmology in each row, under our names or another code's.
 
     Every column is used, kept as a label or as having no effect on the history, or refused by name.
@@ -107,6 +108,7 @@ def read_sweep(
         path: The file. What its sampler keeps beside it is read too.
         ignore: Columns to keep without using them. `*` stands for anything.
         given: The fields of `Cosmology` that the caller sets for all rows, unless a column does.
+        rename: Our name for each column or fixed key of a fork, whose values must be in our units.
     """
-    chain = Chain(Path(path), ignore, given or {})
+    chain = Chain(Path(path), Edits.of(ignore, rename), given or {})
     return chain.table(chain.angle and chain.find_h(np.arange(len(chain.cells.rows))))

@@ -5,6 +5,7 @@ from copy import copy
 from functools import partial
 from typing import Any
 
+import jax
 import numpy as np
 
 from ..universe.bbn import fitted_helium, mass_fraction
@@ -103,7 +104,7 @@ def angle_of(reading: Reading) -> Angle | None:
 
 def some_rows(reading: Reading, index: np.ndarray | int) -> Reading:
     def pick(read: Callable[[], Any]) -> Any:
-        return values[index] if np.ndim(values := read()) else values
+        return jax.tree.map(lambda values: values[index] if np.ndim(values) else values, read())
 
     part = copy(reading)
     part.file = copy(reading.file)

@@ -8,6 +8,7 @@ from ..files.conventions import Omega_from_omega, mass_fraction, nucleon_fractio
 from ..files.cosmorec import read_cosmorec
 from ..files.efficiency import read_efficiency
 from ..files.expansion import read_expansion
+from ..files.histories import read_history
 from ..files.ini import read_ini
 from ..files.tables import read_sweep
 
@@ -19,6 +20,7 @@ __all__ = [
     "read_cosmorec",
     "read_efficiency",
     "read_expansion",
+    "read_history",
     "read_ini",
     "read_sweep",
 ]

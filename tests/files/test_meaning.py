@@ -215,7 +215,7 @@ def test_a_table_that_contradicts_h_is_refused(write):
     with pytest.raises(ValueError, match=r"contradicts h = 0.73"):
         interop.read_expansion(DATA / "expansion.csv", h=0.73)
     with pytest.raises(ValueError, match="cannot be in km/s/Mpc"):
-        interop.read_expansion(write("0 1\n1 1.8\n2 3\n3 4.5\n"))
+        interop.read_expansion(write("0 1\n1 1.8\n10 20\n2000 6e4\n"))
 
 
 def test_darkhistorys_columns_are_read_by_name(write):

@@ -170,7 +170,7 @@ def test_cosmomcs_fixed_values_and_its_dummy_helium(write):
     write("run_20.ranges", "nnu 4 4\nyhe 0.24 0.24\nH0 40 N\nslope 1.5 1.5\nfdm 0 0\n")
     table = interop.read_sweep(chain)
     assert_allclose(row(table, 0).Yp, camb_params(ombh2=0.022, nnu=4, YHe=None).YHe, atol=6e-4)
-    assert table.notes == ["run_20.ranges also fixes slope, taken for nuisances"]
+    assert table.notes == ["unknown, and taken for nuisances: slope"]
     write("run_20.inputparams", "bbn_consistency = F\nparam[omegak] = 0.01\n")
     ours = row(interop.read_sweep(chain), 0)
     assert (ours.Yp, ours.Omega_k) == (0.24, 0.01)

@@ -12,6 +12,7 @@ from ...text import to_number
 from ..conventions import SOURCE_SPELLINGS, SPELLINGS, plain
 
 _FALSE = ("f", "false", "n", "no", "none", "off")
+_LATER_PHYSICS = ("initial conditions", "late structure", "reionization")
 
 
 def _bare(key: str) -> str:
@@ -76,11 +77,14 @@ class Keys(NamedTuple):
         """That which this key switches on."""
         return next((model for model in self.refused if matches(key, model.switches.split())), None)
 
-    def is_harmless(self, key: str, is_input: bool = False) -> bool:
-        """An input to the theory code is no nuisance, whatever its name."""
+    def is_harmless(self, key: str, is_input: bool = False, is_sampled: bool = False) -> bool:
+        """An input to the theory code is no nuisance, whatever its name. One that is sampled is
+        physics, so only a wildcard for physics that we do not need can cover it.
+        """
         patterns = " ".join(model.details for model in self.refused).split()
         for group, text in self.no_effect.items():
             exact = group != "the sampler's" and matches(key, self.physics)
+            exact |= is_input and is_sampled and group not in _LATER_PHYSICS
             if not (is_input and group in ("derived", "nuisances", "the sampler's")):
                 patterns += [word for word in text.split() if not (exact and "*" in word)]
         return _listed(key, patterns)

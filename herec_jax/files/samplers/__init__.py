@@ -6,7 +6,7 @@ from pathlib import Path
 
 from ...text import read_lines
 from ..conventions import plain
-from ..entries import File
+from ..entries import Edits, File
 from . import cobaya, cosmomc, cosmosis, montepython
 from .record import Record as Record
 from .record import beside
@@ -77,7 +77,7 @@ def record_of(path: Path, lines: list[str]) -> Record:
     return record
 
 
-def sampler_file(path: Path, ignore: Iterable[str]) -> File | None:
+def sampler_file(path: Path, edits: Edits) -> File | None:
     """A sampler's input or best fit, if that is what this is."""
     if not (kind := format_of(path, read_lines(path))):
         return None
@@ -85,7 +85,7 @@ def sampler_file(path: Path, ignore: Iterable[str]) -> File | None:
     if starts := ", ".join(key for key, entry in record.sampled.items() if entry.role == "input"):
         record.notes.append(f"sampled, and taken at their starting values: {starts}")
     record.form = record.form or theory_of([*record.fixed, *record.sampled])
-    file = record.file(path, record.sampled.values(), ignore)
+    file = record.file(path, record.sampled.values(), edits)
     if not any(file.keys.reads(found[0].key) for found in file.entries.values()):
         raise ValueError(f"{path} is {kind}, and sets no cosmological parameter")
     return file

@@ -1,61 +1,121 @@
-"""Cobaya's YAML files."""
+"""Cobaya's files: which component is the theory code, and which parameters reach it."""
 
+import logging
 import re
-from collections.abc import Iterator
-from itertools import count
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
-from ...text import include, read_lines
+from ...errors import nearest
+from ..conventions import SPELLINGS, plain
 from ..entries import Entry
 from ..keys import keys_of, sounds_physical
 from .record import Record
+from .yaml_files import load, merged
 
-DEEPEST, MOST_VALUES = 32, 200_000  # the second counts an alias each time that it is used
-_CAMB = r"(?i)camb|herec_jax\.interop\.cobaya\.Fitted"  # the theories that take CAMB's names
+_OUR_THEORIES = r"herec_jax\.interop\.cobaya\.\w+"
+_STOCK = rf"(cobaya\.theories\.)?(camb|classy)(\.\w+)*|{_OUR_THEORIES}"
+_FORK = r"(?i:camb|classy)|class|CLASS"  # but not Class, which is Python's word
 
 
-def _load(path: Path, parents: tuple[Path, ...], opened: list[Path], values: Iterator[int]) -> Any:
-    """As dictionaries, lists and strings. GetDist's own loader would run code from the file."""
-    import yaml
+class Component(NamedTuple):
+    """A theory or a likelihood."""
 
-    parents = include(path, parents, opened)
-    too_much = ValueError(
-        f"{path} is nested over {DEEPEST} deep, or has over {MOST_VALUES:,} values"
-    )
+    kind: str  # the name of its class
+    options: dict[str, Any]
+    takes: set[str]  # the parameters that it is known to take
+    may_take_more: bool
 
-    def build(node: Any, depth: int) -> Any:
-        if depth > DEEPEST or next(values) > MOST_VALUES:
-            raise too_much
-        if node is None or node.tag.endswith(":null"):
-            return None
-        if isinstance(node, yaml.MappingNode):
-            items = {str(key.value): build(value, depth + 1) for key, value in node.value}
-            return _merged(items.pop("<<", None), items)
-        is_list = isinstance(node, yaml.SequenceNode)
-        value = [build(item, depth + 1) for item in node.value] if is_list else node.value
-        if node.tag != "!defaults":
-            return value
-        others = (path.parent / str(name) for name in (value if is_list else [value]))
-        others = (other if other.is_file() else Path(f"{other}.yaml") for other in others)
-        return _merged([_load(other, parents, opened, values) for other in others])
 
+def _names(given: Any) -> set[str]:
+    return {given} if isinstance(given, str) else set(map(str, given or ()))
+
+
+def _built_in(kind: str) -> set[str] | None:
+    """The parameters of one of Cobaya's own likelihoods. No other module is ever imported."""
     try:
-        return build(yaml.compose("\n".join(read_lines(path)), yaml.SafeLoader), 0)
-    except RecursionError:
-        raise too_much from None
-    except yaml.YAMLError as error:
-        raise ValueError(f"{path} is not valid YAML: {error}") from None
+        from cobaya.component import get_component_class
+
+        silent = logging.Logger("", logging.CRITICAL)
+        found: Any = get_component_class(kind, "likelihood", allow_external=False, logger=silent)
+        return {
+            "A_planck",
+            *(found.get_defaults().get("params") or ()),
+        }  # its low-l ones do not say
+    except Exception:  # Cobaya lacks it or is not installed, and raises many kinds
+        return None
 
 
-def _merged(*parts: Any) -> dict[str, Any]:
-    """Those that are dictionaries, or lists of them. The later outrank the earlier."""
-    flat = [one for part in parts for one in (part if isinstance(part, list) else [part])]
-    return {key: value for one in flat if isinstance(one, dict) for key, value in one.items()}
+def _component(name: str, given: Any, params: dict[str, Any]) -> Component:
+    options = {"external": given} if isinstance(given, str) else merged(given)
+    kind, prefix = str(options.get("class") or name), options.get("input_params_prefix")
+    if options.get("input_params") is not None:
+        return Component(kind, options, _names(options["input_params"]), False)
+    if prefix is not None:
+        return Component(kind, options, {p for p in params if p.startswith(str(prefix))}, False)
+    formula = re.match(r"\s*lambda([^:]*):", str(options.get("external")))
+    known = set(re.findall(r"\w+", formula[1])) if formula else _built_in(kind)
+    takes = _names(options.get("params")) | _names(options.get("requires")) | (known or set())
+    return Component(kind, options, takes, known is None)
+
+
+def _theory_codes(path: Path, theories: list[Component]) -> tuple[list[Component], str]:
+    """Those that compute the background, and the form of their keys if they are known."""
+    stock = [theory for theory in theories if re.fullmatch(_STOCK, theory.kind)]
+    if len(stock) > 1:
+        raise ValueError(f"{path} has {len(stock)} theory codes, and so no one cosmology")
+    if codes := stock or [theory for theory in theories if re.search(_FORK, theory.kind)]:
+        is_camb = re.search(f"(?i)camb|{_OUR_THEORIES}", codes[0].kind)
+        return codes, "camb_chain" if is_camb else "class"
+    reads = keys_of("chain").reads
+    return [t for t in theories if t.may_take_more or any(map(reads, t.takes))], ""
+
+
+class Roles:
+    """Of the parameters, as far as the file and Cobaya can tell. `Entry` explains them."""
+
+    def __init__(self, codes: list[Component], form: str, helpers: list, likelihoods: list):
+        self.keys, others = keys_of(form or "chain"), helpers + likelihoods
+        self.of_codes, self.of_helpers, self.of_likelihoods = (
+            set().union(*(part.takes for part in parts)) for parts in (codes, helpers, likelihoods)
+        )
+        self.of_codes |= {name for code in codes for name in _names(code.options.get("renames"))}
+        self.from_others = {name for p in others for name in _names(p.options.get("output_params"))}
+        self.are_listed = bool(codes) and all(c.options.get("input_params") for c in codes)
+        self.are_ours = any(re.fullmatch(_OUR_THEORIES, code.kind) for code in codes)
+        self.others_may_take = any(part.may_take_more for part in others)
+        # CAMB takes only the names that it knows. CLASS, or a fork, gets whatever is left over.
+        is_stock = form == "camb_chain" and re.fullmatch(_STOCK, codes[0].kind)
+        self.is_choosy = is_stock and codes[0].options.get("path") in (None, "global")
+        self.has_nuisances = self.others_may_take or self.is_choosy or not likelihoods
+
+    def _is_ours_alone(self, name: str) -> bool:
+        """Such as clumping, which means other things to others."""
+        ours, usual = self.keys.name(name), (*keys_of("camb_chain").defaults, "h", "H0")
+        is_theirs = self.keys.uses(name) or self.keys.uses(ours) or plain(name) != plain(ours)
+        return self.keys.reads(name) and not (is_theirs or ours in usual or self.are_ours)
+
+    def of_output(self, name: str) -> str:
+        return "other" if name in self.from_others or self._is_ours_alone(name) else "derived"
+
+    def of_input(self, name: str) -> str:
+        keys, table = self.keys, keys_of("table")
+        is_known = keys.reads(name) or keys.model(name)
+        is_codes = is_known and not self._is_ours_alone(name)
+        if name in self.of_codes or (is_codes and not self.are_listed):
+            return "input"
+        if name in self.of_helpers and (is_known or sounds_physical(name)):
+            return "doubtful"  # a helper may hand its results to a fork
+        if self.are_listed or name in self.of_helpers | self.of_likelihoods:
+            return "other"
+        if self.has_nuisances and table.is_harmless(name) > table.is_harmless(name, True):
+            return "other"
+        if not (self.is_choosy and self.others_may_take) or keys.is_harmless(name, True):
+            return "input"
+        return "doubtful" if is_known or nearest(name, SPELLINGS.values(), 0.8) else "unsure"
 
 
 def _within(info: dict[str, Any], *keys: str) -> dict[str, Any]:
-    return _within(_merged(info.get(keys[0])), *keys[1:]) if keys else info
+    return _within(merged(info.get(keys[0])), *keys[1:]) if keys else info
 
 
 def _start(info: dict[str, Any]) -> str:
@@ -72,42 +132,36 @@ def _start(info: dict[str, Any]) -> str:
     return "sampled, with no reference value"
 
 
-def _parameters(*parts: Any) -> set[str]:
-    """That these likelihoods or theories say they take."""
-    lists = (_merged(part).get(key) or () for part in parts for key in ("input_params", "params"))
-    return {str(name) for names in lists for name in names}
-
-
 def read(path: Path) -> Record:
     from getdist.cobaya_interface import expand_info_param, is_sampled_param
 
-    info = _merged(_load(path, (), [], count()))
-    theories, likelihoods, params = (
-        _merged(info.get(part), _within(info, "post", "add", part))
+    info = load(path)
+    *blocks, params = (
+        merged(info.get(part), _within(info, "post", "add", part))
         for part in ("theory", "likelihood", "params")
     )
-    code = next((name for name in theories if re.search(f"{_CAMB}|class", name)), "")
-    record = Record(code and ("camb_chain" if re.search(_CAMB, code) else "class"), path)
-    theory, keys = _merged(theories.pop(code, None)), keys_of(record.form or "chain")
-    helpers = {name for name in _parameters(*theories.values()) if not sounds_physical(name)}
-    nuisances = _parameters(*likelihoods.values())
-    if not any("input_params" in _merged(part) for part in likelihoods.values()):  # not yet run
-        table = keys_of("table")
-        nuisances |= {
-            name for name in params if table.is_harmless(name) > table.is_harmless(name, True)
-        }
-    for name in nuisances | (helpers if code else set()):
-        if not (name in _parameters(theory) or keys.reads(name) or keys.model(name)):
-            record.roles[name] = "other"
-    override = _within(info, "sampler", "evaluate", "override")
-    for name, given in _merged(theory.get("extra_args"), theory.get("params"), params).items():
+    theories, likelihoods = ([_component(*item, params) for item in b.items()] for b in blocks)
+    codes, form = _theory_codes(path, theories)
+    roles = Roles(codes, form, [theory for theory in theories if theory not in codes], likelihoods)
+    record, override = Record(form, path), _within(info, "sampler", "evaluate", "override")
+    extra = merged([code.options.get("extra_args") for code in codes])
+    own = [part.options.get("params") for part in likelihoods + theories]
+    for name, given in merged(extra, *(x for x in own if isinstance(x, dict)), params).items():
         given = dict(expand_info_param(given))
         sampled, value = is_sampled_param(given), given.get("value")
-        role = "derived" if value is None and not sampled else "input"
-        dropped = code and str(given.get("drop")).lower() in ("true", "yes")
-        role = record.roles.setdefault(name, "other" if dropped else role)
+        if str(given.get("drop")).lower() in ("true", "yes"):
+            role = "other"
+        elif value is None and not sampled:
+            role = roles.of_output(name)
+        else:  # an emulator's own options may be anything
+            role = ("input" if form else "unsure") if name in extra else roles.of_input(name)
+        record.roles[name] = role
         if text := override.get(name, _start(given)) if sampled else value:
             text = ", ".join(map(str, text)) if isinstance(text, list) else str(text)
             entry = Entry(name, text, str(path), path.name, role)
             (record.sampled if sampled else record.fixed)[name] = entry
+    for name in (name for code in codes for name in _names(code.options.get("requires"))):
+        if roles.keys.reads(name) and name not in record.fixed | record.sampled:
+            record.roles[name] = "input"
+            record.fixed[name] = Entry(name, "from another theory", str(path), path.name, "input")
     return record

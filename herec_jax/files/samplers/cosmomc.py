@@ -25,13 +25,13 @@ def add_fixed(path: Path, record: Record) -> None:
             if len(limits) > 1 and name[0] != "#" and "N" not in limits[:2]:
                 bounds.setRange(name, [number(limit, name, str(ranges)) for limit in limits[:2]])
         for name, value in bounds.fixedValueDict().items():
-            entry = Entry(name, repr(value), str(ranges), ranges.name, "fixed")
+            entry = Entry(name, repr(value), str(ranges), ranges.name, "unsure")
             record.fixed.setdefault(name, entry)
     options = {key: found[0] for key, found in read_entries(inputs).items()} if inputs else {}
     for key, entry in options.items():
         name = re.fullmatch(r"param\[(.+)\]", entry.key)
         if name and to_number(entry.text) is not None:
-            record.fixed.setdefault(name[1], entry._replace(key=name[1], role="fixed"))
+            record.fixed.setdefault(name[1], entry._replace(key=name[1], role="unsure"))
         elif key in ("neutrinohierarchy", "nummassiveneutrinos") and entry.text != "-1":
             record.fixed[entry.key] = entry
     helium, switch = record.fixed.get("yhe"), options.get("bbnconsistency")
@@ -60,7 +60,7 @@ def read_best_fit(path: Path) -> Record:
     record = cobaya.read(yaml) if (yaml := beside(path, ".updated.yaml")) else Record(path=path)
     record.sampled = {}
     for info in cast(list[Any], fit.names):
-        role = "fixed" if info.isFixed else "derived" if info.isDerived else ""
+        role = "unsure" if info.isFixed else "derived" if info.isDerived else ""
         role = record.roles.get(info.name, role)
         record.fixed[info.name] = Entry(info.name, repr(info.best_fit), str(path), path.name, role)
     if not yaml:

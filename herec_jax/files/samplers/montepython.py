@@ -13,6 +13,11 @@ STATEMENT = r"^data\.(?:parameters|cosmo_arguments)\b.*(?:\n[ \t}\]].*)*"
 _CONVERTED = {
     "Omega_Lambda": ("h", "lambda: sqrt((omega_b + omega_cdm) / (1 - Omega_Lambda))"),
     "Omega_L": ("omega_cdm", "lambda: (1 - Omega_L) * h**2 - omega_b"),
+    "log10N_dg": ("N_dg", "lambda: 10**log10N_dg"),
+} | {
+    f"{total}_{mark}": ("m_ncdm", f"lambda: {order}_masses({total}_{mark})")
+    for total in ("M_tot", "M_nu", "Mnu")
+    for mark, order in (("NH", "normal"), ("IH", "inverted"))
 }
 
 

@@ -4,6 +4,7 @@ import ast
 import operator
 import re
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cache, partial
 from pathlib import Path
@@ -11,12 +12,15 @@ from typing import Any
 
 import numpy as np
 
-from ..entries import Entry, File
+from ..entries import Edits, Entry, File
+from ..relics import in_hierarchy
 
 _OPERATIONS: dict[Any, Callable] = {
     ast.Add: operator.add, ast.Sub: operator.sub, ast.Mult: operator.mul, ast.Div: operator.truediv,
     ast.Pow: operator.pow, ast.USub: operator.neg, ast.UAdd: operator.pos, "exp": np.exp,
     "log": np.log, "log10": np.log10, "sqrt": np.sqrt, "float64": np.float64,
+    "normal_masses": partial(in_hierarchy, "normal"),
+    "inverted_masses": partial(in_hierarchy, "inverted"),
 }  # fmt: skip
 
 
@@ -27,7 +31,7 @@ def arithmetic(node: ast.AST, lookup: Callable[[str], Any]) -> Any:
             return np.float64(value)
         case ast.Name(name):
             return lookup(name)
-        case ast.Lambda(body=body) | ast.Expression(body):
+        case ast.Lambda(body=body):
             return arithmetic(body, lookup)
         case ast.BinOp(left, op, right):
             return _OPERATIONS[type(op)](arithmetic(left, lookup), arithmetic(right, lookup))
@@ -38,11 +42,42 @@ def arithmetic(node: ast.AST, lookup: Callable[[str], Any]) -> Any:
     raise KeyError(node)
 
 
+def _pieces(node: ast.AST, lookup: Callable[[str], Any]) -> list[Any]:
+    """The numbers and commas of a list, or of the string in which CLASS takes one."""
+    with suppress(KeyError):
+        return [arithmetic(node, lookup)]
+    match node:
+        case ast.Constant(str(text)):
+            return re.findall(r",|[^,\s]+", text)
+        case ast.Lambda(body=one) | ast.FormattedValue(one) | ast.Call(ast.Name("str"), [one]):
+            return _pieces(one, lookup)
+        case ast.JoinedStr([*parts]):
+            return [piece for part in parts for piece in _pieces(part, lookup)]
+        case ast.BinOp(left, ast.Add(), right):
+            return _pieces(ast.JoinedStr([left, right]), lookup)
+        case ast.List(items) | ast.Tuple(items):
+            return [piece for item in items for piece in (",", *_pieces(item, lookup))][1:]
+        case ast.BinOp(ast.List(items), ast.Mult(), ast.Constant(1 | 2 | 3 | 4 as count)):
+            return _pieces(ast.List(items * count), lookup)
+        case ast.Call(ast.Attribute(ast.Constant("," | ", "), "join"), [one]):
+            return _pieces(one, lookup)
+        case ast.BinOp(form, ast.Mod(), ast.Tuple(items)) | ast.Call(
+            ast.Attribute(form, "format"), items
+        ) if re.fullmatch(r"((%[.\d]*[efgrs]|\{(:.*?)?\}), ?)+", f"{ast.literal_eval(form)},"):
+            return _pieces(ast.List(items), lookup)
+    raise KeyError(node)
+
+
 def _formula(entry: Entry, known: dict[str, Entry]) -> Any:
+    """A number, or a list of them."""
     try:
         with np.errstate(all="ignore"):
-            return arithmetic(ast.parse(entry.text, mode="eval"), lambda name: known[name].value)
-    except (KeyError, SyntaxError, OverflowError, RecursionError, MemoryError):
+            pieces = _pieces(ast.parse(entry.text, mode="eval").body, lambda key: known[key].value)
+        if not all(isinstance(piece, str) and piece == "," for piece in pieces[1::2]):
+            raise KeyError
+        values = [np.float64(piece) if isinstance(piece, str) else piece for piece in pieces[::2]]
+        return values if len(values) != 1 else values[0]
+    except (KeyError, ValueError, SyntaxError, OverflowError, RecursionError, MemoryError):
         raise ValueError(
             f"{entry.where}: {entry.key} = {entry.text[:80]!r} is more than arithmetic on the "
             f"other parameters: write its value there, or --ignore {entry.key!r}"
@@ -60,16 +95,16 @@ class Record:
     sampled: dict[str, Entry] = field(default_factory=dict)  # at their starting values
     notes: list[str] = field(default_factory=list)
 
-    def file(self, path: Path, values: Iterable[Entry], ignore: Iterable[str]) -> File:
+    def file(self, path: Path, values: Iterable[Entry], edits: Edits) -> File:
         """These values of what varies, with all that was fixed."""
-        values = list(values)
+        values = [entry._replace(is_sampled=True) for entry in values]
         keys = {entry.key for entry in values}
         entries, known = [e for key, e in self.fixed.items() if key not in keys] + values, {}
         for i, entry in enumerate(entries):
             if entry.text.startswith("lambda") and not entry.read:
                 entries[i] = entry._replace(read=cache(partial(_formula, entry, known)))
             known[entry.key] = entries[i]
-        return File(path, self.form, entries, ignore, redundant=True, notes=self.notes)
+        return File(path, self.form, entries, edits, redundant=True, notes=self.notes)
 
 
 def beside(path: Path, *endings: str) -> Path | None:
