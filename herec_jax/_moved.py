@@ -9,7 +9,7 @@ from types import ModuleType
 from typing import Any
 
 _PLACES = {
-    "universe": "background clumping cosmology expansion validity",
+    "universe": "background clumping cosmology expansion validity files.relics",
     "results": "history photons thomson",
     "batch": "sweep",
     "files": "interop.conventions interop.cosmorec interop.ini interop.tables",
@@ -23,8 +23,10 @@ MOVED = {
     for package, modules in _PLACES.items()
     for old in modules.split()
 } | {
-    f"herec_jax.{old}": f"herec_jax.{old.partition('.')[2]}"
-    for old in ("interop.text", "files.text", "files.output")
+    "herec_jax.interop.text": "herec_jax.text",
+    "herec_jax.files.text": "herec_jax.text",
+    "herec_jax.files.output": "herec_jax.output",
+    "herec_jax.files.angles": "herec_jax.analysis.acoustic_scales",
 }
 # The modules among which the names of each are now shared.
 _SPLIT = {

@@ -24,9 +24,9 @@ from jaxtyping import Array, ArrayLike
 from tqdm.auto import tqdm
 
 from .. import __version__
+from ..analysis.acoustic_scales import Fields, solved_alone, varied
 from ..analysis.error import estimate_error
 from ..compilation import compiled
-from ..files.angles import Fields, solved_alone, varied
 from ..files.tables import Chain, SweepTable
 from ..output import check_writable, whole
 from ..plan import Plan, plan_for

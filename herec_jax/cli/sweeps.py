@@ -8,9 +8,9 @@ from typing import Any
 import jax
 import numpy as np
 
+from ..analysis.acoustic_scales import varied
 from ..batch.sweep import Reionization, has_begun, sweep, unfinished
 from ..files import read_expansion
-from ..files.angles import varied
 from ..files.conventions import plain
 from ..files.entries import Edits, Unread
 from ..files.expansion import check_today

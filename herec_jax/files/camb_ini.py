@@ -7,10 +7,7 @@ import numpy as np
 
 from ..universe.cosmology import PARAMETERS, Cosmology
 from ..universe.neutrinos import SHARE, TEMPERATURE
-from .conventions import plain
-from .entries import Entry
-from .reading import Reading, p_ann_of
-from .relics import (
+from ..universe.relics import (
     as_fields,
     camb_neutrinos,
     in_hierarchy,
@@ -18,6 +15,9 @@ from .relics import (
     species,
     with_densities,
 )
+from .conventions import plain
+from .entries import Entry
+from .reading import Reading, p_ann_of
 
 _LEAST_SUMS = {"normal": 0.0601, "inverted": 0.1001}  # eV, up to which the heavy ones get it all
 _STERILE_MASS = 94.07  # eV for each unit of Omega h^2, which defines meffsterile

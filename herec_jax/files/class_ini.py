@@ -9,13 +9,7 @@ from ..sources import naming
 from ..universe.cosmology import Cosmology
 from ..universe.efficiency import EfficiencyTable, ShareTable
 from ..universe.neutrinos import DECOUPLED, Neutrinos
-from ..universe.varying import StepConstants
-from .conventions import P_ANN_PER_SI, plain
-from .efficiency import read_efficiency
-from .entries import File
-from .keys import refusal
-from .reading import Reading
-from .relics import (
+from ..universe.relics import (
     CLASS_TEMPERATURE,
     as_fields,
     densities,
@@ -23,6 +17,12 @@ from .relics import (
     species,
     with_densities,
 )
+from ..universe.varying import StepConstants
+from .conventions import P_ANN_PER_SI, plain
+from .efficiency import read_efficiency
+from .entries import File
+from .keys import refusal
+from .reading import Reading
 
 _LATEST_STEP = 300.0  # a step in the constants is smoothed, so it must come after recombination
 _DEPOSITION = {"f_eff_type": "onthespot fromfile", "chi_type": "ck2004 heat fromzfile fromxfile"}

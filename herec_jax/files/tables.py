@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..analysis.acoustic_scales import TRIAL_H, Angle, Fields, find_h
 from ..universe.cosmology import PARAMETERS
-from .angles import TRIAL_H, Angle, Fields, find_h
 from .columns import key_of, open_table
 from .conventions import SOURCE_SPELLINGS, SPELLINGS, plain
 from .delimited import Table

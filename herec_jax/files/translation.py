@@ -8,12 +8,12 @@ from typing import Any
 import jax
 import numpy as np
 
+from ..analysis.acoustic_scales import Angle, find_h
 from ..universe.bbn import fitted_helium, mass_fraction
 from ..universe.cosmology import PARAMETERS, Cosmology, releases_energy
+from ..universe.relics import massless_density, neutrino_density
 from . import camb_ini, class_ini, class_sources, named_sources
-from .angles import Angle, find_h
 from .reading import ANGLES, Reading, helium_from_bbn
-from .relics import massless_density, neutrino_density
 
 _OWN_STEPS = ("h", "T_cmb", "omega_b", "omega_cdm", "N_eff", "m_nu", "Yp")
 _CLASS_RELICS = ("N_ur", "N_idr", "N_ncdm", "m_ncdm", "deg_ncdm", "T_ncdm", "ksi_ncdm")

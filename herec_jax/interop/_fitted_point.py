@@ -8,10 +8,9 @@ from jaxtyping import Array, Bool, Float
 
 from herec_kernels import newton
 
+from ..analysis.acoustic_scales import TRIAL_H, cosmomc_theta
 from ..analysis.angle import h_for_theta_star
 from ..compilation import compiled
-from ..files.angles import TRIAL_H, cosmomc_theta
-from ..files.relics import massless_density
 from ..perturbations.sky import PIVOT
 from ..results import thomson
 from ..results.distances import baryon_loading, hubble_length, transverse
@@ -28,6 +27,7 @@ from ..universe import background, validity
 from ..universe.bbn import nucleon_fraction
 from ..universe.cosmology import Cosmology
 from ..universe.neutrinos import SHARE, Neutrinos
+from ..universe.relics import massless_density
 
 # CAMB's names for fields of `Cosmology`.
 FIELDS = {

@@ -12,7 +12,7 @@ from peers import CLASS, camb_params, class_result
 
 import herec_jax as hr
 from herec_jax import interop
-from herec_jax.files.angles import varied
+from herec_jax.analysis.acoustic_scales import varied
 
 pytest.importorskip("getdist")
 

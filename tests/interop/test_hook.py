@@ -15,9 +15,9 @@ from peers import camb_params, class_result, read_back
 from scipy.interpolate import CubicSpline
 
 import herec_jax as hr
-from herec_jax.files import relics
 from herec_jax.interop import camb as ours
 from herec_jax.interop.camb import gates, layout
+from herec_jax.universe import relics
 
 
 def stock():

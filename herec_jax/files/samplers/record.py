@@ -12,8 +12,8 @@ from typing import Any
 
 import numpy as np
 
+from ...universe.relics import in_hierarchy
 from ..entries import Edits, Entry, File
-from ..relics import in_hierarchy
 
 _OPERATIONS: dict[Any, Callable] = {
     ast.Add: operator.add, ast.Sub: operator.sub, ast.Mult: operator.mul, ast.Div: operator.truediv,

@@ -11,13 +11,13 @@ from camb.constants import m_H
 from ... import constants as const
 from ...compilation import has_started
 from ...errors import unknown
-from ...files.relics import camb_neutrinos, with_densities_quickly
 from ...results.history import History
 from ...settings import Settings
 from ...solve import solve
 from ...sources import naming
 from ...universe.cosmology import PARAMETERS, Cosmology
 from ...universe.expansion import ClusteringTable, HubbleTable
+from ...universe.relics import camb_neutrinos, with_densities_quickly
 from .model import Recipe, recipe_of, without_history
 
 # The fields that CAMB lacks.

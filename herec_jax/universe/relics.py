@@ -8,9 +8,9 @@ import numpy as np
 from jaxtyping import ArrayLike
 
 from ..constants import KELVIN_PER_EV
-from ..universe import background
-from ..universe.cosmology import PARAMETERS, Cosmology
-from ..universe.neutrinos import DECOUPLED, SHARE, TEMPERATURE, Neutrinos, mass_for
+from . import background
+from .cosmology import PARAMETERS, Cosmology
+from .neutrinos import DECOUPLED, SHARE, TEMPERATURE, Neutrinos, mass_for
 
 CLASS_TEMPERATURE = 0.71611  # its default T_ncdm
 _T = PARAMETERS["T_cmb"].default
