@@ -60,6 +60,8 @@ SIGNATURES = {
     interop.read_ini: "path",
     interop.read_sweep: "path",
     interop.read_expansion: "path",
+    interop.read_history: "path history z_min",
+    hr.History.tabulated: "self z x_e T_m",
     interop.omega_from_Omega: "Omega h",
     interop.Omega_from_omega: "omega h",
     interop.mass_fraction: "nucleon_fraction",

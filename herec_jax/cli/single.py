@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 
 from ..analysis.error import estimate_error
-from ..files import read_history
-from ..files.efficiency import class_table
+from ..files.histories import read_history
 from ..output import whole
 from ..results.history import History
 from ..solve import solve
 from ..universe import validity
 from . import arguments
+from .deposited import class_table
 from .inputs import read_inputs
 
 _SUMMARY_REDSHIFTS = np.array([6000.0, 2500, 2000, 1800, 1400, 1100, 800, 200, 0])

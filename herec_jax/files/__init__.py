@@ -4,13 +4,10 @@ from .._moved import moved_attribute
 from .cosmorec import read_cosmorec
 from .efficiency import read_efficiency
 from .expansion import read_expansion
-from .histories import read_history
 from .ini import read_ini
 from .tables import read_sweep
 
-__all__ = [
-    "read_cosmorec", "read_efficiency", "read_expansion", "read_history", "read_ini", "read_sweep",
-]  # fmt: skip
+__all__ = ["read_cosmorec", "read_efficiency", "read_expansion", "read_ini", "read_sweep"]
 
 
 def __getattr__(name: str) -> object:

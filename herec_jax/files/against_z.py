@@ -15,6 +15,7 @@ Layouts = dict[int, list[str]]  # the names of columns that have none, by their 
 
 _TIMES = {"z": "z", "redshift": "z", "1+z": "1 + z", "z+1": "1 + z", "rs": "1 + z", "a": "a"}
 _RECOMBINATION = 1100.0
+_DELIMITER, _SPACE = re.compile(r'[\s"]*[,;|\t][\s"]*'), re.compile(r" +(?![\[( ])")
 _PROSE = re.compile(r"[A-Za-z]{4,}\W?|\d[^+]*|.*=.*")
 
 
@@ -69,9 +70,7 @@ def _header_above(table: Table, lines: list[str], meaning: Callable) -> Row | No
         text = lines[line - 1].strip('" \t').lstrip("".join(COMMENT_MARKS)).strip()
         listed = re.search(r"\((\w+ ?[,;].*)\)\W*$", text)
         text = re.sub(r"^\w+: | \(E <.*", "", listed[1] if listed else text).strip('",;| \t')
-        cells = re.split(
-            r'[\s"]*[,;|\t][\s"]*' if re.search("[,;|\t]", text) else r" +(?![\[( ])", text
-        )
+        cells = _DELIMITER.split(text) if _DELIMITER.search(text) else _SPACE.split(text)
         are_symbols = all(meaning(cell) or not _PROSE.fullmatch(cell) for cell in cells)
         starts_with_z = meaning(cells[0]) in ("z", "1 + z") and len(cells) >= min(width, 3)
         if starts_with_z or (len(cells) == width and are_symbols):
@@ -105,8 +104,9 @@ def read_columns(
     if not table:
         raise ValueError(f"{path} needs a header that names its columns, of which one is z")
     header = _header_above(table, lines, meaning)
-    if header := header if header and (check or all(map(meaning, header.cells))) else None:
-        if len(header.cells) != (width := len(table.header.cells)):
-            raise Columns(table._replace(header=header), {}, True).refusal(f"{width} names")
-        table = table._replace(header=header)
-    return Columns(table, table.columns(meaning, units=None), bool(header))
+    if not header or not (check or all(map(meaning, header.cells))):
+        return Columns(table, table.columns(meaning), False)
+    width, table = len(table.header.cells), table._replace(header=header)
+    if len(header.cells) != width:
+        raise Columns(table, {}, True).refusal(f"{width} names")
+    return Columns(table, table.columns(meaning, units=None), True)

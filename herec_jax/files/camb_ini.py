@@ -87,12 +87,8 @@ def total_mass(reading: Reading, h: Any, T_cmb: Any) -> dict[str, Any]:
     masses = _masses(np.asarray(total), count, file.get("neutrino_hierarchy"))
     if (masses.shape[-1] == 1 or not masses.any()) and not np.any(sterile):
         return {"N_eff": N_eff, "m_nu": total}
-    # Too small an N_eff makes them cooler.
-    T = (
-        TEMPERATURE
-        * np.minimum(np.asarray(N_eff)[..., None] / (SHARE * masses.shape[-1]), 1) ** 0.25
-    )
-    active = species(masses, T)
+    room = np.asarray(N_eff)[..., None] / (SHARE * masses.shape[-1])  # too little makes them cooler
+    active = species(masses, TEMPERATURE * np.minimum(room, 1) ** 0.25)
     if not np.any(sterile):
         return {"N_eff": N_eff} | as_fields(active)
     extra = np.maximum(np.asarray(N_eff - standard)[..., None], 1e-6) / SHARE

@@ -66,10 +66,8 @@ def relics(reading: Reading, h: Any, T_cmb: Any) -> dict[str, Any]:
     file, count = reading.file, _count(reading)
     fields, shares = {"m_nu": file.value("m_nu", 0.0)}, 0.0
     if count:
-        massive, present = (
-            _massive(reading, count, h, T_cmb),
-            np.minimum(file.value("N_ncdm", 1), 1),
-        )
+        massive = _massive(reading, count, h, T_cmb)
+        present = np.minimum(file.value("N_ncdm", 1), 1)
         fields, shares = as_fields(massive, file.redundant), massive.shares().sum(-1) * present
         fields["m_nu"] = fields["m_nu"] * present
     entry = file.one_of("N_eff", "N_ur", "omega_ur")
@@ -133,9 +131,7 @@ def _table(file: File, key: str, against_x_e: bool = False) -> EfficiencyTable:
     table = read_efficiency(beside if beside.exists() else entry.text)
     if isinstance(table, ShareTable) != against_x_e:
         wanted, found = ("x_e", "z") if against_x_e else ("z", "x_e")
-        raise ValueError(
-            f"{entry.where}: {key} is a table against {found}, where {wanted} is asked"
-        )
+        raise ValueError(f"{entry.where}: {key} is a table against {found}, and not {wanted}")
     return table
 
 
@@ -169,11 +165,8 @@ def injection(reading: Reading) -> dict[str, Any]:
             )
         p_ann = entry.value / mass * file.value("DM_annihilation_fraction", 0.0) ** 2
     fraction, rate = file.value("DM_decay_fraction", 0.0), file.value("DM_decay_Gamma", 0.0)
-    own = [
-        name
-        for name in ("p_ann", "decay_fraction", "decay_rate")
-        if name in flags or file.has(name)
-    ]
+    names = "p_ann", "decay_fraction", "decay_rate"
+    own = [name for name in names if name in flags or file.has(name)]
     particles = np.any(p_ann) or np.any(fraction * rate) or own
     holes = (file.value(f"PBH_{kind}_fraction", 0.0) for kind in ("evaporation", "accretion"))
     own += ["sources"] * bool(flags & naming.KINDS.keys() or file.has(*naming.KINDS))

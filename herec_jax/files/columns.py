@@ -56,9 +56,7 @@ def _entry(table: Table, i: int, record: Record, edits: Edits) -> Entry:
 def _check_text(table: Table) -> None:
     for row in (table.header, *table.rows):
         if any("\N{REPLACEMENT CHARACTER}" in cell for cell in row.cells):
-            raise ValueError(
-                f"{table.where(row)} is in an unknown encoding: save the file as UTF-8"
-            )
+            raise ValueError(f"{table.where(row)} is in an unknown encoding: save it as UTF-8")
     last = table.rows[-1]
     if len(table.rows) > 1 and plain(last.cells[0]).rstrip(":") in ("total", "totals", "sum"):
         raise ValueError(f"{table.where(last)} looks like a row of totals: delete or rename it")

@@ -19,37 +19,20 @@ from .reading import Reading, helium_from_bbn, p_ann_of
 
 MOST_REDSHIFTS = 1_000_000
 
-_NAMES = (
-    "redshifts", "z_first", "z_last", "Yp", "T0", "Omega_m", "Omega_b", "Omega_Lambda", "Omega_k",
-    "h", "N_nu", "fudge", "hydrogen_shells", "n_max", "f_ann", "A_2s1s", "helium_shells",
-    "absorption", "intercombination", "feedback", "transfer", "corrections_2s", "two_photon",
-    "raman",
-)  # fmt: skip
-_SWITCHES = {
-    "redshifts": range(1, MOST_REDSHIFTS + 1),
-    "hydrogen_shells": range(3, 11),
-    "n_max": range(10, 501),
-    "helium_shells": range(2, 11),
-    "absorption": range(4),
-    "intercombination": range(2),
-    "feedback": range(-10, 11),
-    "transfer": range(2),
-    "corrections_2s": range(3),
-    "two_photon": range(11),
-    "raman": range(11),
-}
-# Version 3's key for each value, and what stands in if it is missing.
-_KEYS = {
-    "redshifts": ("nzpts", 3000), "z_first": ("zstart", 3000), "z_last": ("zend", 0),
-    "Yp": ("Yp", None), "T0": ("T_cmb", None), "Omega_m": ("Omega_m", None),
+# In their order: version 3's key, what stands in if that is missing, and the range of a switch.
+_VALUES: dict[str, tuple] = {
+    "redshifts": ("nzpts", 3000, 1, MOST_REDSHIFTS), "z_first": ("zstart", 3000),
+    "z_last": ("zend", 0), "Yp": ("Yp", None), "T0": ("T_cmb", None), "Omega_m": ("Omega_m", None),
     "Omega_b": ("Omega_b", None), "Omega_Lambda": ("Omega_L", 0), "Omega_k": ("Omega_k", 0),
-    "h": ("h100", None), "N_nu": ("N_eff", None), "f_ann": ("f_ann", 0), "A_2s1s": ("A2s1s", 0),
-    "hydrogen_shells": ("number of hydrogen shells", 3),
-    "n_max": ("nS for effective HI rates", 500),
-    "helium_shells": ("number of helium shells", 2), "absorption": ("HI absorption", 2),
-    "intercombination": ("spin forbidden transitions", 1), "feedback": ("HeI feedback setting", 0),
-    "transfer": ("run HI PDE part", 1), "corrections_2s": ("correction to 2s-1s channel", 2),
-    "two_photon": ("nS two-photon decays", 3), "raman": ("nS Raman-scattering", 2),
+    "h": ("h100", None), "N_nu": ("N_eff", None), "fudge": ("Recfast fudge factor", 0),
+    "hydrogen_shells": ("number of hydrogen shells", 3, 3, 10),
+    "n_max": ("nS for effective HI rates", 500, 10, 500), "f_ann": ("f_ann", 0),
+    "A_2s1s": ("A2s1s", 0), "helium_shells": ("number of helium shells", 2, 2, 10),
+    "absorption": ("HI absorption", 2, 0, 3),
+    "intercombination": ("spin forbidden transitions", 1, 0, 1),
+    "feedback": ("HeI feedback setting", 0, -10, 10), "transfer": ("run HI PDE part", 1, 0, 1),
+    "corrections_2s": ("correction to 2s-1s channel", 2, 0, 2),
+    "two_photon": ("nS two-photon decays", 3, 0, 10), "raman": ("nS Raman-scattering", 2, 0, 10),
 }  # fmt: skip
 
 
@@ -64,10 +47,9 @@ class CosmoRecRun(NamedTuple):
 
 
 def _checked(name: str, word: str, label: str, where: str) -> float:
-    value = number(word, label, where)
-    if name in _SWITCHES and not (value.is_integer() and int(value) in _SWITCHES[name]):
-        low, high = _SWITCHES[name][0], _SWITCHES[name][-1]
-        raise ValueError(f"{where}: {label} is {word}, not an integer from {low} to {high}")
+    value, ends = number(word, label, where), _VALUES[name][2:]
+    if ends and not (value.is_integer() and ends[0] <= value <= ends[1]):
+        raise ValueError(f"{where}: {label} is {word}, not an integer from {ends[0]} to {ends[1]}")
     return value
 
 
@@ -77,22 +59,20 @@ def _values(path: Path) -> tuple[dict[str, float], list[str]]:
         found = [word for word in re.split(r"[\s;]+", without_comment(line)) if word]
         if words or (found and to_number(found[0]) is not None):  # text above them is a title
             words += [(word, f"{path}, line {position}") for word in found]
-    is_number = [to_number(word) is not None for word, _ in words[: len(_NAMES) + 2]]
-    if all(is_number) or sum(is_number) < len(_NAMES) - 4:  # with room for a few slips
+    is_number = [to_number(word) is not None for word, _ in words[: len(_VALUES) + 2]]
+    if all(is_number) or sum(is_number) < len(_VALUES) - 4:  # with room for a few slips
         raise ValueError(
             f"{path} names no parameter, and is not CosmoRec's 24 numbers, folder and suffix. A "
             "table against z goes to --history, --expansion or --efficiency"
         )
-    if len(words) < len(_NAMES) + 2:
+    if len(words) < len(_VALUES) + 2:
         raise ValueError(f"{path} has {len(words)} values, and a CosmoRec parameter file has 26")
     values = {}
-    for i, (name, (word, where)) in enumerate(zip(_NAMES, words, strict=False), start=1):
+    for i, (name, (word, where)) in enumerate(zip(_VALUES, words, strict=False), start=1):
         values[name] = _checked(name, word, f"value {i} ({name})", where)
-    (folder, where), (suffix, _) = words[len(_NAMES) : len(_NAMES) + 2]
+    (folder, where), (suffix, _) = words[len(_VALUES) : len(_VALUES) + 2]
     if to_number(folder) is not None:
-        raise ValueError(
-            f"{where}: value 25 is the output folder, not {folder}; is there one value too many?"
-        )
+        raise ValueError(f"{where}: value 25 is the output folder, not {folder}: is one too many?")
     return values, [folder, suffix]
 
 
@@ -149,21 +129,16 @@ def _helium(v: dict[str, float], notes: list[str]) -> Helium:
 
 
 def _hydrogen(v: dict[str, float], notes: list[str]) -> Hydrogen:
-    shells, two_photon, raman = (
-        min(int(v[k]), 8) for k in ("hydrogen_shells", "two_photon", "raman")
-    )
+    names = "hydrogen_shells", "two_photon", "raman"
+    shells, two_photon, raman = (min(int(v[name]), 8) for name in names)
     if v["hydrogen_shells"] > 8:
         notes.append("9p and 10p have no line here: 8 hydrogen shells were used")
     if v["n_max"] != 500:
-        notes.append(
-            f"hydrogen's effective rates cannot stop at n = {v['n_max']:g}: n = 500 was used"
-        )
+        notes.append(f"hydrogen's effective rates cannot stop at n = {v['n_max']:g}: 500 was used")
     if not v["transfer"]:
         return Hydrogen(shells=shells, transfer="sobolev")
     if v["corrections_2s"] == 1 or (v["corrections_2s"] == 0 and two_photon > 2):
-        notes.append(
-            "the 2s corrections cannot be taken apart: stimulated decay and feedback were used"
-        )
+        notes.append("the 2s corrections go together: stimulated decay and feedback were used")
     two_photon = max(two_photon, 2) if v["corrections_2s"] or two_photon > 2 else 0
     return Hydrogen(
         shells, "full", "fokker-planck", two_photon_shells=two_photon, raman_shells=raman
@@ -205,11 +180,9 @@ def _keyed_models(file: File) -> dict[str, Any]:
 def read_keyed(file: File, overrides: dict[str, Any]) -> CosmoRecRun:
     """Version 3's file of keys and values."""
     reading, values = Reading(file, overrides), {}
-    for name, (key, default) in _KEYS.items():
+    for name, (key, default, *_) in _VALUES.items():
         if (entry := file.get(key)) is None and default is None:
-            raise ValueError(
-                f"{file.path} is a CosmoRec file, and lacks {key.replace('_cmb', '0')}"
-            )
+            raise ValueError(f"{file.path} is CosmoRec's, and lacks {key.replace('_cmb', '0')}")
         values[name] = _checked(name, entry.text, key, entry.where) if entry else default
     folder, suffix = (file.get(key) for key in ("path for output", "addition to name for output"))
     output = Path(folder.text if folder else ".") / f"Xe{suffix.text if suffix else '.dat'}"

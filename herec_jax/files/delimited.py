@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..text import COMMENT_MARKS, number, to_number
+from ..text import COMMENT_MARKS, is_numeric, number, to_number
 from .conventions import plain
 
 _DELIMITERS = ("\t", ";", ",", "|", " ")
@@ -50,17 +50,13 @@ class Table(NamedTuple):
         self, meaning: Callable[[str], str | None], units: dict[str, str] | None = _UNITS
     ) -> dict[str, int]:
         """The position of each meaningful column, by its meaning. It must have its unit."""
-        found, where = {}, self.where(self.header)
-        for i, cell in enumerate(self.header.cells):
+        found, where, titles = {}, self.where(self.header), self.header.cells
+        for i, cell in enumerate(titles):
             name, unit = meaning(cell), name_and_unit(cell)[1]
             if name in found:
-                raise ValueError(
-                    f"{where}: {self.header.cells[found[name]]!r} and {cell!r} are both {name}"
-                )
-            if name and units is not None and unit not in ("", "z", units.get(name)):
-                raise ValueError(
-                    f"{where}: the unit of {cell!r} must be {units.get(name, 'absent')}"
-                )
+                raise ValueError(f"{where}: {titles[found[name]]!r} and {cell!r} are both {name}")
+            if name and units is not None and unit not in ("", "z", right := units.get(name)):
+                raise ValueError(f"{where}: the unit of {cell!r} must be {right or 'absent'}")
             if name:
                 found[name] = i
         return found
@@ -98,11 +94,8 @@ def _rows(lines: list[str], delimiter: str, path: Path) -> Iterator[Row]:
 
 
 def _inside_quotes(line: str, delimiter: str) -> bool:
-    return (
-        '"' in line
-        and bool(re.search(rf'(^|{re.escape(delimiter)}) *"([^"]|"")*$', line))
-        and line.count('"') % 2 == 1
-    )
+    opening = rf'(^|{re.escape(delimiter)}) *"([^"]|"")*$'
+    return line.count('"') % 2 == 1 and bool(re.search(opening, line))
 
 
 def _find_header(rows: list[Row], meaning: Callable[[str], str | None]) -> tuple[int, int]:
@@ -113,17 +106,10 @@ def _find_header(rows: list[Row], meaning: Callable[[str], str | None]) -> tuple
     best = (0, 0)
     for i, row in enumerate(rows):
         known = [k for k, cell in enumerate(row.cells) if meaning(cell)]
-        if (
-            known
-            and len(known) >= best[0]
-            and not (row.is_comment and best[0] and not rows[best[1]].is_comment)
-        ):
+        is_below_header = row.is_comment and best[0] and not rows[best[1]].is_comment
+        if known and len(known) >= best[0] and not is_below_header:
             best = (len(known), i)
-        elif (
-            best[0]
-            and not row.is_comment
-            and any(to_number(cell) is not None for cell in row.cells)
-        ):
+        elif best[0] and not row.is_comment and {*map(to_number, row.cells)} - {None}:
             break
     return best
 
@@ -147,19 +133,18 @@ def read_named(path: Path, meaning: Callable[[str], str | None], lines: list[str
         header.cells.pop(0)  # a comment mark in quotation marks
     table, width = Table(path, header, []), len(header.cells)
     for row in rows:
+        where = table.where(row)
         if row.is_comment:
             glued = re.match(r"\s*[#!%/]+[^#!%/\s]", lines[row.line - 1])
             if glued and len(row.cells) == width > 1 and not meaning(header.cells[0]):
                 raise ValueError(
-                    f"{table.where(row)} may be a comment or a row: put its first cell in "
+                    f"{where} may be a comment or a row: put its first cell in "
                     "quotation marks to keep it, or a space after the comment mark to skip it"
                 )
         elif row.cells[:width] != header.cells:
             beyond = [cell for cell in row.cells[width:] if cell]
             if len(row.cells) < width or (beyond and not beyond[0].startswith(COMMENT_MARKS)):
-                raise ValueError(
-                    f"{table.where(row)} has {len(row.cells)} cells under {width} names"
-                )
+                raise ValueError(f"{where} has {len(row.cells)} cells under {width} names")
             table.rows.append(row)
     if not table.rows:
         raise ValueError(f"{table.where(header)}: there are no rows under the header")
@@ -172,19 +157,10 @@ def read_unnamed(
     """Rows of numbers with no header, under the `names` for their width. A count may lead them."""
     for delimiter in ("\t", ";", " ", ","):
         rows = [row for row in _rows(lines, delimiter, path) if not row.is_comment]
-        if counted and not (
-            rows and "".join(rows[0].cells).isdigit() and not any(rows[0].cells[1:])
-        ):
+        if counted and not (rows and rows[0].cells[0].isdigit() and not any(rows[0].cells[1:])):
             continue
-        rows = [
-            row._replace(cells=row.cells[: len(row.cells) - (not row.cells[-1])])
-            for row in rows[counted:]
-        ]
-        if (
-            rows
-            and (width := len(rows[0].cells)) in names
-            and None not in map(to_number, rows[0].cells)
-        ):
+        rows = [r if r.cells[-1] else r._replace(cells=r.cells[:-1]) for r in rows[counted:]]
+        if rows and (width := len(rows[0].cells)) in names and is_numeric(rows[0].cells):
             table = Table(path, Row(rows[0].line, names[width], False), rows)
             for row in (row for row in rows if len(row.cells) != width):
                 raise ValueError(f"{table.where(row)} has {len(row.cells)} cells, not {width}")

@@ -1,13 +1,9 @@
 """Tables of deposition efficiencies."""
 
-from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
-from jaxtyping import ArrayLike, Float
 
-from ..cascade.grid import WARMED_UP
-from ..cascade.slow import Channels
 from ..universe.efficiency import EfficiencyTable, ShareTable
 from .against_z import read_columns
 from .delimited import name_and_unit
@@ -22,13 +18,9 @@ _SPELLINGS = {
     "heat": "heat heating",
     "continuum": "cont continuum lowe",
 }
-_NAMES = {
-    spelling: name for name, spellings in _SPELLINGS.items() for spelling in spellings.split()
-}
-_CLASS_COLUMNS = {2: ["z", "f"], 6: ["z", "heat", "lya", "ionH", "ionHe", "lowE"]}
-_MOST_ELECTRONS = 2.0  # in x_e
-_CLASS_REDSHIFTS = np.expm1(np.arange(0.0, np.log(1e7), 0.02))  # its thermodynamics start at 5e6
-_STEEPEST = 1.5  # the ratio of two rows that its spline still follows
+_NAMES = {other: name for name, others in _SPELLINGS.items() for other in others.split()}
+CLASS_COLUMNS = {2: ["z", "f"], 6: ["z", "heat", "lya", "ionH", "ionHe", "lowE"]}
+_MOST_X_E = 2.0
 
 
 def _meaning(name: str) -> str | None:
@@ -42,7 +34,7 @@ def read_efficiency(path: str | Path, check: bool = True) -> EfficiencyTable:
     of rows is CLASS's `f_eff_file` or `chi_file`, in its order unless a comment lists another. A
     table that ends before recombination, and not at 0, is refused unless `check` is false.
     """
-    columns = read_columns(Path(path), _meaning, {2: _CLASS_COLUMNS[2]}, _CLASS_COLUMNS, check)
+    columns = read_columns(Path(path), _meaning, {2: CLASS_COLUMNS[2]}, CLASS_COLUMNS, check)
     names = [name for name in ("f", *_CHANNELS) if name in columns.places]
     units = {name_and_unit(columns.title(name))[1] for name in names} - {"", "z", "xe"}
     if columns.others() or units or {*names, "continuum"} not in ({"f", "continuum"}, {*_CHANNELS}):
@@ -53,10 +45,9 @@ def read_efficiency(path: str | Path, check: bool = True) -> EfficiencyTable:
     if len(columns.places) > len(names) + 1 and "x_e" in columns.places:
         raise columns.refusal("z or x_e, and not both")
     # CLASS has the same layout for both, and nothing but the numbers tells them apart.
-    if "x_e" in columns.places or (
-        f.ndim > 1 and not columns.are_named and columns.numbers("z").max() <= _MOST_ELECTRONS
-    ):
-        kind, axis = ShareTable, columns.numbers("x_e" if columns.are_named else "z")
+    is_small = f.ndim > 1 and not columns.are_named and columns.numbers("z").max() <= _MOST_X_E
+    if "x_e" in columns.places or is_small:
+        kind, axis = ShareTable, columns.numbers("z" if is_small else "x_e")
     else:
         is_over = not f[columns.redshifts(False).argmax()].any()
         kind, axis = EfficiencyTable, columns.redshifts(check and not is_over)
@@ -64,20 +55,3 @@ def read_efficiency(path: str | Path, check: bool = True) -> EfficiencyTable:
         return kind(axis, f)
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from None
-
-
-def class_table(
-    deposited: Callable[[np.ndarray], Channels], T_cmb: ArrayLike
-) -> dict[str, Float[np.ndarray, " z"]]:
-    """The columns of CLASS's `chi_file`. They are constant before a cascade has warmed up."""
-    z = _CLASS_REDSHIFTS
-    f = deposited(np.minimum(z, min(0.999 * WARMED_UP / float(np.asarray(T_cmb)) - 1, 4000.0)))
-    total = np.maximum(np.sum(f, axis=0), 1.0)
-    is_sound = np.abs(np.diff(np.log(total))) < np.log(_STEEPEST)
-    if not is_sound.all():
-        raise ValueError(
-            f"little or nothing is injected at z = {z[:-1][~is_sound].max():.4g}, so no table of "
-            "shares of the injected power can say what is deposited there"
-        )
-    columns = z, f.heat, f.lyman_alpha, f.hydrogen, f.helium, f.continuum
-    return dict(zip(_CLASS_COLUMNS[6], map(np.asarray, columns), strict=True))

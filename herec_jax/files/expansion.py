@@ -29,6 +29,7 @@ _UNITS = {
     "myr": 1e-6 / (_YEAR * const.KM_S_MPC),
     "gyr": 1e-9 / (_YEAR * const.KM_S_MPC),
 }
+_H = PARAMETERS["h"]
 _TOLERANCE = 5e-3  # between H(0) and 100 h
 _SLOPES = (1.25, 2.25)  # of ln H in ln(1 + z): matter has 1.5 and radiation 2
 
@@ -84,7 +85,7 @@ def read_expansion(path: str | Path, h: float | None = None, check: bool = True)
         )
     if h is not None:
         check_today(expansion, h, path)
-    elif z.min() <= LATEST_START and not PARAMETERS["h"].holds(today(expansion)):
+    elif z.min() <= LATEST_START and not _H.low <= today(expansion) <= _H.high:
         raise ValueError(
             f"{path} has H(0) = {100 * today(expansion):.3g}, which cannot be in km/s/Mpc: name "
             "the unit in the header, as in H [1/Mpc] or H/H0"

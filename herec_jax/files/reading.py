@@ -74,9 +74,8 @@ class Reading:
         if not (entry := self.file.get(name)):
             # CLASS's default densities are fractions, which hold their values at its default h.
             scales = h is not None and self.file.is_class and name in self.file.keys.defaults
-            return (
-                self.default(name) * (h / self.default("h")) ** 2 if scales else self.default(name)
-            )
+            default = self.default(name)
+            return default * (h / self.default("h")) ** 2 if scales else default
         return entry.value if h is None else entry.value * self.file.h_squared(entry, h)
 
     def source(self, field: str) -> str:

@@ -231,7 +231,7 @@ class History(Solved):
         """This history with its x_e moved to higher redshift, and then times 1 + a Gaussian.
 
         This is the model of Mirpoorian, Jedamzik & Pogosian 2024. Every ion changes alike, and T_m
-        stays.
+        stays. The authors' code has the other sign: `shift` is minus its `dzin`.
 
         Args:
             shift: In z. It fades out below a redshift of about its own size.

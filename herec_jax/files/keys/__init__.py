@@ -28,9 +28,7 @@ def matches(key: str, patterns: Iterable[str]) -> bool:
 def _listed(key: str, patterns: Iterable[str]) -> bool:
     """Here a wildcard keeps to the words of a name, so that re_* does not cover relic_spin."""
     words, whole = re.sub(r"\s+", "_", _bare(key)), plain(_bare(key))
-    return any(
-        fnmatchcase(words, pattern.lower()) or whole == plain(pattern) for pattern in patterns
-    )
+    return any(fnmatchcase(words, one.lower()) or whole == plain(one) for one in patterns)
 
 
 def is_off(text: str) -> bool:
@@ -102,9 +100,8 @@ def _load(name: str) -> dict[str, Any]:
 def keys_of(form: str) -> Keys:
     """Of "camb", "class", "cosmorec", "table", or one of dialects.toml."""
     data = _load("dialects").get(form) or _load(form)
-    keys = (
-        keys_of(data["like"]) if "like" in data else Keys("", frozenset(), (), {}, {}, {}, (), ())
-    )
+    empty = Keys("", frozenset(), (), {}, {}, {}, (), ())
+    keys = keys_of(data["like"]) if "like" in data else empty
     physics = (*keys.physics, *data.get("physics", "").split())
     no_effect = keys.no_effect | data.get("no_effect", {})
     refused = tuple(Model(what, **model) for what, model in data.get("refused", {}).items())
@@ -127,7 +124,5 @@ def keys_of(form: str) -> Keys:
 
 
 def refusal(where: str, key: str, what: str, expansion: bool = False) -> ValueError:
-    advice = (
-        "pass its H(z) with --expansion FILE" if expansion else f"--ignore {key!r} leaves it out"
-    )
+    advice = "pass its H(z) with --expansion" if expansion else f"--ignore {key!r} leaves it out"
     return ValueError(f"{where}: {key} asks for {what}, which is not modelled here: {advice}")

@@ -37,10 +37,7 @@ def _built_in(kind: str) -> set[str] | None:
 
         silent = logging.Logger("", logging.CRITICAL)
         found: Any = get_component_class(kind, "likelihood", allow_external=False, logger=silent)
-        return {
-            "A_planck",
-            *(found.get_defaults().get("params") or ()),
-        }  # its low-l ones do not say
+        return _names(found.get_defaults().get("params")) | {"A_planck"}  # not all list it
     except Exception:  # Cobaya lacks it or is not installed, and raises many kinds
         return None
 
@@ -95,7 +92,9 @@ class Roles:
         return self.keys.reads(name) and not (is_theirs or ours in usual or self.are_ours)
 
     def of_output(self, name: str) -> str:
-        return "other" if name in self.from_others or self._is_ours_alone(name) else "derived"
+        if name in self.from_others:
+            return "other"
+        return "doubtful" if self._is_ours_alone(name) else "derived"
 
     def of_input(self, name: str) -> str:
         keys, table = self.keys, keys_of("table")

@@ -57,8 +57,9 @@ def _pieces(node: ast.AST, lookup: Callable[[str], Any]) -> list[Any]:
             return _pieces(ast.JoinedStr([left, right]), lookup)
         case ast.List(items) | ast.Tuple(items):
             return [piece for item in items for piece in (",", *_pieces(item, lookup))][1:]
-        case ast.BinOp(ast.List(items), ast.Mult(), ast.Constant(1 | 2 | 3 | 4 as count)):
-            return _pieces(ast.List(items * count), lookup)
+        case ast.BinOp(ast.List([one]), ast.Mult(), ast.Constant(int(count))) if count < 100:
+            (value,) = _pieces(one, lookup)
+            return ([",", value] * count)[1:]
         case ast.Call(ast.Attribute(ast.Constant("," | ", "), "join"), [one]):
             return _pieces(one, lookup)
         case ast.BinOp(form, ast.Mod(), ast.Tuple(items)) | ast.Call(
