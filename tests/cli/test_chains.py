@@ -35,6 +35,10 @@ def test_a_run_says_where_each_number_came_from(capsys):
         ("run table.csv", "a table of 2 cosmologies: give it to herec sweep"),
         ("sweep input.yaml --output x.h5", "a Cobaya input, and no table: give it to herec run"),
         ("sweep table.csv --output x.h5 --theta_star 0.0104", "--ignore 'H0' lets the flag stand"),
+        ("run table.csv --rename H0", "'H0' is not THEIRS=OURS"),
+        ("--rename a=h", "a run with no file takes no --rename"),
+        ("sweep table.csv --output x.h5 --history table.csv", "takes no --history"),
+        ("--history table.csv --error", "a history from a table takes no --error"),
     ],
 )
 def test_a_refusal_says_what_to_do(arguments, message, capsys):
@@ -106,3 +110,28 @@ def test_a_row_that_needs_finer_steps_gets_them_alone():
             history = hr.solve(hr.Cosmology(**numbers, constants=step, decays=False), FAST)
             assert bool(history.plan.correction) == is_corrected
             assert_allclose(file["x_e"][row], history.x_e(file["z"][:]), rtol=1e-10)
+
+
+def test_the_command_reads_its_own_output_as_a_history(capsys):
+    assert main(["--A_2s1s", "7", "--z", "0", "4000", "201", "--output", "slow.csv"]) == 0
+    assert main(["--history", "slow.csv", "--z", "0", "4000", "401", "--output", "again.csv"]) == 0
+    slow, again = (
+        np.loadtxt(name, delimiter=",", skiprows=1) for name in ("slow.csv", "again.csv")
+    )
+    assert_allclose(again[::2], slow, rtol=1e-8)
+    first, second = (line for line in capsys.readouterr().out.splitlines() if "r_drag" in line)
+    assert first == second
+
+
+@pytest.mark.slow
+def test_a_sweep_resumes_though_a_key_of_its_chain_is_now_refused(capsys):
+    log = [f"data.parameters['{key}'] = [1, 0, 9, 1, 1, 'cosmo']" for key in ("h", "q_3", "me")]
+    Path("log.param").write_text("\n".join(log))
+    Path("run__1.txt").write_text("1 7 0.7 0.1 1.01\n1 7 0.68 0.2 1.02\n")
+    command = ["sweep", "run__1.txt", "--output", "x.h5", "--rename", "me=m_e_ratio", *QUICK]
+    assert main(command) == 2
+    assert main([*command, "--ignore", "q_3"]) == 0  # as releases read it that passed over q_3
+    assert main(command) == 0
+    assert "would now be refused" in capsys.readouterr().err
+    with h5py.File("x.h5") as file:
+        assert_array_equal(file["parameters/m_e_ratio"], [1.01, 1.02])
