@@ -67,13 +67,14 @@ def _header_above(table: Table, lines: list[str], meaning: Callable) -> Row | No
     """The last comment that lists columns, perhaps as CLASS's do: 'lines hold (z, f(z))'."""
     width = len(table.header.cells)
     for line in range(table.rows[0].line - 1, 0, -1):
-        text = lines[line - 1].strip('" \t').lstrip("".join(COMMENT_MARKS)).strip()
+        text = lines[line - 1].replace("\xa0", " ").strip('" \t' + "".join(COMMENT_MARKS))
         listed = re.search(r"\((\w+ ?[,;].*)\)\W*$", text)
         text = re.sub(r"^\w+: | \(E <.*", "", listed[1] if listed else text).strip('",;| \t')
         cells = _DELIMITER.split(text) if _DELIMITER.search(text) else _SPACE.split(text)
         are_symbols = all(meaning(cell) or not _PROSE.fullmatch(cell) for cell in cells)
         starts_with_z = meaning(cells[0]) in ("z", "1 + z") and len(cells) >= min(width, 3)
-        if starts_with_z or (len(cells) == width and are_symbols):
+        names_several = len({*map(meaning, re.findall(r"\w+", text))} - {None, "a"}) > 2
+        if starts_with_z or names_several or (len(cells) == width and are_symbols):
             return Row(line, cells, True)
     return None
 

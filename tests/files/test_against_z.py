@@ -48,6 +48,7 @@ def test_a_table_that_may_not_be_of_h_is_refused(write, header, columns, message
         ("# Planck 2018\n", (Z, H)),
         ("# Hubble table\n# made by a script, with h = 0.6736\n", (Z, H)),
         ("# columns: H, z\n", (H, Z)),
+        ("# columns:\xa0H\xa0z\n", (H, Z)),
         ("# columns: a, H [1/Mpc]\n", (1 / (1 + Z), H / 299792.458)),
     ],
 )
@@ -66,6 +67,7 @@ def test_a_comment_names_the_columns_or_is_prose(write, header, columns):
         ("z f [%]\n0 10\n3000 20\n", "not understood"),
         ("# z heat lya ionH ionHe lowE\n" + SHARES.format(1.2), "ends before recombination"),
         ("# z heat lya ionH ionHe rest\n" + SHARES.format(3000), "the header 'z, heat"),
+        ("# ionH, lya and heat come first\n" + SHARES.format(3000), "the header 'ionH, lya"),
         (SHARES.format(0.5), "covers x_e = 0 to 0.5"),
     ],
 )
