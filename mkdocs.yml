@@ -43,3 +43,5 @@ plugins:
             show_root_heading: true
             show_source: false
             heading_level: 3
+validation:
+  anchors: warn
