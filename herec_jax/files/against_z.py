@@ -13,7 +13,7 @@ from .delimited import Row, Table, name_and_unit, read_named, read_unnamed
 
 Layouts = dict[int, list[str]]  # the names of columns that have none, by their number
 
-_TIMES = {"z": "z", "redshift": "z", "1+z": "1 + z", "z+1": "1 + z", "rs": "1 + z", "a": "a"}
+_TIMES = {"z": "z", "redshift": "z", "1+z": "1 + z", "z+1": "1 + z", "a": "a"}
 _RECOMBINATION = 1100.0
 _DELIMITER, _SPACE = re.compile(r'[\s"]*[,;|\t][\s"]*'), re.compile(r" +(?![\[( ])")
 _PROSE = re.compile(r"[A-Za-z]{4,}\W?|\d[^+]*|.*=.*")
@@ -43,6 +43,8 @@ class Columns(NamedTuple):
     def redshifts(self, span_recombination: bool = True) -> np.ndarray:
         if not (time := next((name for name in _TIMES.values() if name in self.places), None)):
             raise self.refusal("a column z, 1+z or a")
+        if name_and_unit(self.title(time))[1] not in ("", "z"):
+            raise self.refusal(f"{time} with no unit")
         given = self.numbers(time)
         with np.errstate(divide="ignore"):
             z = {"z": given, "1 + z": given - 1, "a": 1 / given - 1}[time]

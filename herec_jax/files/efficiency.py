@@ -10,6 +10,7 @@ from .delimited import name_and_unit
 
 _CHANNELS = ("H ionization", "He ionization", "Lyman-alpha", "heat", "continuum")
 _SPELLINGS = {
+    "1 + z": "rs",
     "x_e": "xe x",
     "f": "f feff total",
     "H ionization": "hion ionh hionization hydrogen",

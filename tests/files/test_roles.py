@@ -52,6 +52,7 @@ def test_two_theory_codes_are_refused(read):
         (CAMB | {"sky.Foregrounds": None}, OUTSIDE, "dust_temperature"),
         (CLASS, OUTSIDE, "T_d"),
         (CLASS, OUTSIDE, "TT_Poisson_90x150"),
+        (CLASS, {"candl_like": None}, "Kappa"),
         (CLASS, PLANCK, "gal545_A_100"),
         (CLASS, {"mine": "lambda clumping: -clumping"}, "clumping"),
         (CLASS, {"a.B": {"input_params_prefix": "clump"}}, "clumping"),
@@ -73,7 +74,7 @@ def test_what_the_theory_code_never_saw_is_not_ours(read, theory, likelihood, na
         (CLASS, ONE, "q_3"),
         (CLASS, ONE, "xi"),
         (CLASS, PLANCK, "beta_p"),
-        (CLASS, OUTSIDE, "coupling"),
+        (CLASS, OUTSIDE, "beta_1"),
         (CLASS, OUTSIDE, "recfast_fudge_H"),
         (CAMB, PLANCK, "coupling"),
         (CAMB, OUTSIDE, "log10_zc"),
@@ -102,6 +103,12 @@ def test_no_wildcard_covers_a_forks_fixed_key(tmp_path, known, key):
     (path := tmp_path / "fork.ini").write_text(f"{known} = 0.7\n{key} = 0.3\n")
     with pytest.raises(ValueError, match=f"unknown key '{key}'"):
         interop.read_ini(path)
+
+
+def test_a_name_that_can_only_be_ours_is_used_unless_the_code_is_known_to_lack_it(read):
+    assert read(CAMB, OUTSIDE, {"m_e_ratio": 1.02})[0].m_e_ratio == 1.02
+    cosmology, notes = read({"camb": {"input_params": ["H0"]}}, OUTSIDE, {"m_e_ratio": 1.02})
+    assert cosmology.m_e_ratio == 1 and "m_e_ratio does not reach the theory code" in notes[0]
 
 
 def test_sampled_physics_of_later_times_is_still_harmless(read):

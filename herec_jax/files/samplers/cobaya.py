@@ -15,6 +15,7 @@ from .yaml_files import load, merged
 _OUR_THEORIES = r"herec_jax\.interop\.cobaya\.\w+"
 _STOCK = rf"(cobaya\.theories\.)?(camb|classy)(\.\w+)*|{_OUR_THEORIES}"
 _FORK = r"(?i:camb|classy)|class|CLASS"  # but not Class, which is Python's word
+_UNMISTAKABLE = ("h", "H0", "m_e_ratio", "alpha_ratio", "p_ann", "A_2s1s")
 
 
 class Component(NamedTuple):
@@ -37,7 +38,7 @@ def _built_in(kind: str) -> set[str] | None:
 
         silent = logging.Logger("", logging.CRITICAL)
         found: Any = get_component_class(kind, "likelihood", allow_external=False, logger=silent)
-        return _names(found.get_defaults().get("params")) | {"A_planck"}  # not all list it
+        return _names(found.get_defaults().get("params")) | {"A_planck", "Mb"}  # often unlisted
     except Exception:  # Cobaya lacks it or is not installed, and raises many kinds
         return None
 
@@ -52,6 +53,8 @@ def _component(name: str, given: Any, params: dict[str, Any]) -> Component:
     formula = re.match(r"\s*lambda([^:]*):", str(options.get("external")))
     known = set(re.findall(r"\w+", formula[1])) if formula else _built_in(kind)
     takes = _names(options.get("params")) | _names(options.get("requires")) | (known or set())
+    if re.search("(?i)candl|spt", kind):  # SPT's lensing and beams, which elsewhere may be physics
+        takes |= {param for param in params if re.fullmatch(r"Kappa|beta_\d", param)}
     return Component(kind, options, takes, known is None)
 
 
@@ -87,7 +90,7 @@ class Roles:
 
     def _is_ours_alone(self, name: str) -> bool:
         """Such as clumping, which means other things to others."""
-        ours, usual = self.keys.name(name), (*keys_of("camb_chain").defaults, "h", "H0")
+        ours, usual = self.keys.name(name), (*keys_of("camb_chain").defaults, *_UNMISTAKABLE)
         is_theirs = self.keys.uses(name) or self.keys.uses(ours) or plain(name) != plain(ours)
         return self.keys.reads(name) and not (is_theirs or ours in usual or self.are_ours)
 
@@ -154,6 +157,8 @@ def read(path: Path) -> Record:
             role = roles.of_output(name)
         else:  # an emulator's own options may be anything
             role = ("input" if form else "unsure") if name in extra else roles.of_input(name)
+            if role == "other" and roles.keys.reads(name):
+                record.notes.append(f"{name} does not reach the theory code, and was not used")
         record.roles[name] = role
         if text := override.get(name, _start(given)) if sampled else value:
             text = ", ".join(map(str, text)) if isinstance(text, list) else str(text)

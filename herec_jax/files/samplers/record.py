@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from ...text import to_number
 from ...universe.relics import in_hierarchy
 from ..entries import Edits, Entry, File
 
@@ -58,13 +59,13 @@ def _pieces(node: ast.AST, lookup: Callable[[str], Any]) -> list[Any]:
         case ast.List(items) | ast.Tuple(items):
             return [piece for item in items for piece in (",", *_pieces(item, lookup))][1:]
         case ast.BinOp(ast.List([one]), ast.Mult(), ast.Constant(int(count))) if count < 100:
-            (value,) = _pieces(one, lookup)
-            return ([",", value] * count)[1:]
+            if len(pieces := _pieces(one, lookup)) == 1:
+                return ([",", *pieces] * count)[1:]
         case ast.Call(ast.Attribute(ast.Constant("," | ", "), "join"), [one]):
             return _pieces(one, lookup)
-        case ast.BinOp(form, ast.Mod(), ast.Tuple(items)) | ast.Call(
-            ast.Attribute(form, "format"), items
-        ) if re.fullmatch(r"((%[.\d]*[efgrs]|\{(:.*?)?\}), ?)+", f"{ast.literal_eval(form)},"):
+        case ast.BinOp(ast.Constant(form), ast.Mod(), ast.Tuple(items)) | ast.Call(
+            ast.Attribute(ast.Constant(form), "format"), items
+        ) if re.fullmatch(r"((%[.\d]*[efgrs]|\{(:[^{}]*)?\}), ?)+", f"{form},"):
             return _pieces(ast.List(items), lookup)
     raise KeyError(node)
 
@@ -74,11 +75,11 @@ def _formula(entry: Entry, known: dict[str, Entry]) -> Any:
     try:
         with np.errstate(all="ignore"):
             pieces = _pieces(ast.parse(entry.text, mode="eval").body, lambda key: known[key].value)
-        if not all(isinstance(piece, str) and piece == "," for piece in pieces[1::2]):
+        values = [to_number(piece) if isinstance(piece, str) else piece for piece in pieces[::2]]
+        if any(x is None for x in values) or {*map(str, pieces[1::2])} - {","}:
             raise KeyError
-        values = [np.float64(piece) if isinstance(piece, str) else piece for piece in pieces[::2]]
         return values if len(values) != 1 else values[0]
-    except (KeyError, ValueError, SyntaxError, OverflowError, RecursionError, MemoryError):
+    except (KeyError, TypeError, SyntaxError, OverflowError, RecursionError, MemoryError):
         raise ValueError(
             f"{entry.where}: {entry.key} = {entry.text[:80]!r} is more than arithmetic on the "
             f"other parameters: write its value there, or --ignore {entry.key!r}"
