@@ -55,7 +55,7 @@ def read_expansion(path: str | Path, h: float | None = None, check: bool = True)
     """H(z) from columns named z and H, from two with no names, or from CLASS's background.dat.
 
     H is in km/s/Mpc unless the header names another unit. A column H/H0 or E(z) needs `h`. A table
-    whose H(0) contradicts `h`, or fits no h at all, is refused unless `check` is false.
+    whose H(0) contradicts `h`, or that may not be of H at all, is refused unless `check` is false.
     """
     columns = read_columns(path := Path(path), _NAMES.get, {2: ["z", "H"]}, {}, check)
     if not (rate := next((name for name in ("H", "H/H0") if name in columns.places), None)):

@@ -4,7 +4,7 @@ from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float
+from jaxtyping import Array
 
 from ..compilation import compiled, is_traced
 from ..universe import validity
@@ -22,7 +22,7 @@ _MOST_MISS = 0.01  # of a row there by the curve through every second one
 
 
 def _columns(z: Any, **values: Any) -> tuple[np.ndarray, list[Array]]:
-    """By rising z, and without the rows that no history reaches."""
+    """By rising z."""
     if is_traced(z):
         raise ValueError("the redshifts of a table of x_e cannot be traced")
     z, columns = np.asarray(z, float), [jnp.asarray(x, float) for x in values.values()]
@@ -57,7 +57,7 @@ def with_table(history: History, z: Any, x_e: Any, T_m: Any) -> History:
     is_positive = jnp.stack([(x > 0) & jnp.isfinite(x) for x in columns]).all()
     history = checked(history, is_positive, lambda: "x_e and T_m must be positive and finite")
     columns = [jnp.where(is_positive, x, 1.0) for x in columns]
-    values: Float[Array, " row"] = columns[0]
+    values = columns[0]
     history = checked(
         history,
         (values[-1] > _IONIZED) & (values.min() < _RECOMBINED),

@@ -111,8 +111,9 @@ def test_a_name_that_can_only_be_ours_is_used_unless_the_code_is_known_to_lack_i
     assert cosmology.m_e_ratio == 1 and "m_e_ratio does not reach the theory code" in notes[0]
 
 
-def test_sampled_physics_of_later_times_is_still_harmless(read):
-    assert read(CAMB, ONE, {"HMCode_logT_AGN": SAMPLED})[0] == read(CAMB, ONE)[0]
+def test_cambs_own_options_and_later_physics_are_harmless(read):
+    theory = {"camb": {"extra_args": {"recfast_approx_model": "planck", "AccuracyBoost": 2}}}
+    assert read(theory, ONE, {"HMCode_logT_AGN": SAMPLED})[0] == read(CAMB, ONE)[0]
 
 
 def test_a_dropped_parameter_is_dropped_for_any_theory(read):
