@@ -5,6 +5,8 @@ PARALLEL := -n $(WORKERS) --dist loadgroup --no-loadscope-reorder
 UNOPTIMIZED := . tests/unoptimized.sh &&
 CORE := tests/kernels tests/equations/test_solver.py tests/batch tests/results/test_physics.py \
 	tests/test_cache.py tests/test_compilation.py tests/test_derivatives.py
+# The paper's small effects each compile a solver of their own, and say nothing more about JAX.
+IN_BRIEF := -m 'not slow' -k 'not in_the_paper'
 HABITS := tests/test_derivatives.py tests/batch/test_chunks.py tests/spectra/test_spectra.py \
 	tests/universe/test_users_functions.py
 HOOK := $(addprefix tests/interop/test_,hook.py staying.py roughness.py cobaya.py)
@@ -32,18 +34,18 @@ test-all: test test-slow test-untuned
 
 # Python 3.12 and later get a newer JAX: make test-newest PYTHON=python3.13
 test-newest: .venv-newest/ready
-	$(UNOPTIMIZED) .venv-newest/bin/pytest $(PARALLEL) -m 'not slow' $(CORE)
+	$(UNOPTIMIZED) .venv-newest/bin/pytest $(PARALLEL) $(IN_BRIEF) $(CORE)
 
 # ABCMB pins JAX 0.8.1, so this also tests the solver on the oldest supported JAX.
 test-abcmb: .venv-abcmb/ready
-	$(UNOPTIMIZED) .venv-abcmb/bin/pytest $(PARALLEL) -m 'not slow' \
+	$(UNOPTIMIZED) .venv-abcmb/bin/pytest $(PARALLEL) $(IN_BRIEF) \
 		tests/interop/test_abcmb.py $(CORE)
 
 # Published pipelines use CAMB 1, whose Recfast keeps its tables in another form.
 test-camb1: export PYTHONPATH := $(CURDIR)/.venv-camb1$(PYTHONPATH:%=:%)
 test-camb1: .venv/dev .venv-camb1/ready
 	$(BIN)/python -c 'import camb; assert camb.__version__ == "$(CAMB1)"'
-	$(UNOPTIMIZED) $(BIN)/pytest $(PARALLEL) -k 'readme or not slow' $(HOOK)
+	$(UNOPTIMIZED) $(BIN)/pytest $(PARALLEL) -m 'not slow' $(HOOK)
 
 lint: .venv/dev
 	$(BIN)/ruff check .

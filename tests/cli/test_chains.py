@@ -113,12 +113,12 @@ def test_a_row_that_needs_finer_steps_gets_them_alone():
 
 
 def test_the_command_reads_its_own_output_as_a_history(capsys):
-    assert main(["--A_2s1s", "7", "--z", "0", "4000", "201", "--output", "slow.csv"]) == 0
-    assert main(["--history", "slow.csv", "--z", "0", "4000", "401", "--output", "again.csv"]) == 0
+    assert main(["--A_2s1s", "7", "--output", "slow.csv"]) == 0
+    assert main(["--history", "slow.csv", "--output", "again.csv"]) == 0
     slow, again = (
         np.loadtxt(name, delimiter=",", skiprows=1) for name in ("slow.csv", "again.csv")
     )
-    assert_allclose(again[::2], slow, rtol=1e-8)
+    assert_allclose(again, slow, rtol=1e-8)
     first, second = (line for line in capsys.readouterr().out.splitlines() if "r_drag" in line)
     assert first == second
 
