@@ -229,8 +229,10 @@ def python(code, **environment):
 
 
 @pytest.mark.slow
-def test_a_second_command_compiles_no_solve_and_imports_little(capsys):
-    assert main(["--Yp", "0.3"]) == main(["--Yp", "0.21"]) == 0
+def test_a_second_command_compiles_no_solve_and_imports_little(tmp_path, capsys):
+    own = {"HEREC_CACHE": str(tmp_path)}  # what this process has in memory may be on no disk
+    python('from herec_jax.cli import main; assert main(["--Yp", "0.3"]) == 0', **own)
+    assert main(["--Yp", "0.21"]) == 0
     code = """
 import sys, herec_jax as hr
 from herec_jax.cli import main
@@ -241,7 +243,7 @@ assert not {"scipy", "tqdm", "herec_jax.batch", "herec_jax.radiation"} & set(sys
 assert hr.batch.solve_batch is hr.solve_batch and hr.montecarlo.medium
 assert all(name in dir(hr) and getattr(hr, name) for name in hr.__all__)
 """
-    assert python(code).stdout in capsys.readouterr().out
+    assert python(code, **own).stdout == capsys.readouterr().out
 
 
 @pytest.mark.slow
